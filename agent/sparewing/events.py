@@ -1,0 +1,142 @@
+"""What the core tells the world. Each event is one JSON object, named by its `event` key."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Literal
+
+from sparewing.health.report import Cause, State
+
+Severity = Literal["info", "warning", "critical"]
+Stage = Literal[
+    "proposed", "refused", "withdrawn", "sent", "accepted", "launched", "on_station",
+    "done", "rejected", "failed", "expired", "cancelled",
+]  # fmt: skip
+PostState = Literal[
+    "waiting", "covered", "relieving", "filling", "vacant", "held", "unaccounted", "stood_down"
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    event: ClassVar[str]
+    t: float
+    """Seconds since the first frame. Inside the core, until it is handed out, the core's clock."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"event": self.event} | {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def to_json(self) -> str:
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HealthEvent(Event):
+    """A UAV's state, cause or flying changed."""
+
+    event: ClassVar[str] = "health"
+    uav: str
+    state: State
+    flying: bool
+    cause: Cause | None
+    reason: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandEvent(Event):
+    """A command went to a depot. Repeats of it make no further event."""
+
+    event: ClassVar[str] = "command"
+    id: str
+    kind: Literal["activate", "recall"]
+    uav: str
+    replaces: str | None
+    why: str
+    fleet: str | None
+    depot: str
+    station: str
+    cancels: str | None = None
+    post: Mapping[str, float | None] | None = None
+    """`lat`, `lon` and `alt_m`."""
+    choice: str = ""
+    """Why this UAV was chosen, in an operator's words."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class StageEvent(Event):
+    """A command was proposed for approval, or moved on in its life."""
+
+    event: ClassVar[str] = "stage"
+    id: str
+    kind: Literal["activate", "recall"]
+    uav: str
+    stage: Stage
+    reason: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PostEvent(Event):
+    """A post changed state or holder."""
+
+    event: ClassVar[str] = "post"
+    fleet: str
+    post: int
+    """Counted from 1, in the order of the fleet's `active` list."""
+    state: PostState
+    uav: str | None
+    reason: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReliabilityEvent(Event):
+    event: ClassVar[str] = "reliability"
+    reliability: float
+    unreliability: float
+    posts: int
+    posts_covered: int
+    reserves: int
+    stale: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlarmEvent(Event):
+    """An alarm was raised or cleared. Its key is `KIND` or `KIND:SUBJECT`."""
+
+    event: ClassVar[str] = "alarm"
+    key: str
+    active: bool
+    severity: Severity
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class AuthorityEvent(Event):
+    """This station took or gave up a scope."""
+
+    event: ClassVar[str] = "authority"
+    scope: str
+    station: str
+    epoch: int
+    held: bool
+    reason: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActionEvent(Event):
+    """The operator did something."""
+
+    event: ClassVar[str] = "action"
+    action: str
+    detail: Mapping[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SummaryEvent(Event):
+    """The last event of a run or a replay."""
+
+    event: ClassVar[str] = "summary"
+    frames: int
+    bad_bytes: int
+    duplicates: int
+    uavs: Mapping[str, Mapping[str, Any]]
+    """For each UAV its `state`, `cause`, `reason`, `flying` and `frames`."""

@@ -1,0 +1,1 @@
+"""From telemetry to each UAV's state, battery forecast and failure rate."""

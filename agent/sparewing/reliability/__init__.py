@@ -1,0 +1,1 @@
+"""The mathematics, as Numba kernels. Nothing here imports the rest of Sparewing."""

@@ -1,0 +1,1 @@
+"""From bytes to MAVLink frames to one record a UAV."""

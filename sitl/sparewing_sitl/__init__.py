@@ -1,0 +1,1 @@
+"""Simulated fleets, scenarios and the ArduPilot SITL harness."""
