@@ -1,0 +1,303 @@
+"""One simulated copter. It flies straight legs at steady speeds, which is all that the agent can tell."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sparewing.geo import EARTH_RADIUS_M, Position
+from sparewing_sitl.clock import Clock, Script, Task
+from sparewing_sitl.flight import signs
+from sparewing_sitl.flight.encoder import Panel
+from sparewing_sitl.flight.signs import FLYING, Phase, Signs
+
+METRES_A_DEGREE = math.radians(EARTH_RADIUS_M)
+CRUISE_HEIGHT_M = 40.0
+SLOW_BELOW_M = 10.0
+CAPACITY_MAH = 5000
+UPTIME_AT_START_S = 60.0
+FLAT = "battery"
+"""The name under which a battery that ran low in the usual way stands among the faults."""
+
+
+@dataclass(frozen=True, slots=True)
+class VehicleSpec:
+    id: str
+    """`"4"`, or `"NETWORK/4"`."""
+    pad: Position
+    motors: int = 4
+    speed_m_s: float = 10.0
+    climb_m_s: float = 2.5
+    descent_m_s: float = 1.5
+    endurance_s: float = math.inf
+    """From a full battery to an empty one."""
+    failsafe_percent: float = 20.0
+    recharge_s: float = 600.0
+    """From landing to a fresh battery."""
+    repair_s: float = math.inf
+    """From being down with a fault to standing mended on its pad."""
+
+    @property
+    def network(self) -> str | None:
+        return self.id.rpartition("/")[0] or None
+
+    @property
+    def system(self) -> int:
+        return int(self.id.rpartition("/")[2])
+
+
+class Place(NamedTuple):
+    lat: float
+    lon: float
+    alt_m: float
+
+
+class Vehicle:
+    def __init__(self, spec: VehicleSpec, clock: Clock, panel: Panel) -> None:
+        self.spec = spec
+        self.id = spec.id
+        self.phase: Phase = "parked"
+        self.faults: dict[str, Signs] = {}
+        self.left_because = ""
+        """The fault that ended its latest sortie, `battery`, or `recall`."""
+        self.watchers: list[Callable[[Vehicle], None]] = []
+        """Called after each change of phase or faults."""
+        self.pad = Place(spec.pad.lat, spec.pad.lon, spec.pad.alt_m or 0.0)
+        self._clock = clock
+        self._panel = panel
+        self._mode = signs.STABILIZE
+        self._flight = self._battery = self._ground_work = Task()
+        self._fault_scripts: dict[str, Task] = {}
+        self._gps_error_m = 0.0
+        panel.show("uptime_s", UPTIME_AT_START_S, 1.0, clock.now)
+        self._stop_at(self.pad)
+        self.set_charge(100.0)
+        self._changed()
+
+    @property
+    def place(self) -> Place:
+        elapsed = self._clock.now - self._leg_since
+        return Place(
+            *(start + rate * elapsed for start, rate in zip(self._leg_start, self._leg, strict=True))
+        )
+
+    @property
+    def flying(self) -> bool:
+        return self.phase in FLYING
+
+    @property
+    def heard(self) -> bool:
+        return "silent" not in self.faults
+
+    @property
+    def battery_percent(self) -> float:
+        return max(0.0, self._charge - self._drain * (self._clock.now - self._charge_since))
+
+    @property
+    def refusal(self) -> str | None:
+        """Why it cannot be launched now."""
+        if self.phase != "parked":
+            return f"it is {self.phase.replace('_', ' ')}"
+        return f"pre-arm check failed: {', '.join(self.faults)}" if self.faults else None
+
+    def start_at(self, post: Position) -> None:
+        """Begin the simulation in the air."""
+        self._stop_at(self._above(post))
+        self._enter("on_post", signs.GUIDED)
+
+    def launch(self, post: Position, delay_s: float = 0.0) -> None:
+        """Lift off after `delay_s`, and fly to the post."""
+        if self.refusal:
+            raise ValueError(f"UAV {self.id} cannot launch: {self.refusal}")
+        self._ground_work.cancel()
+        self._fly(self._sortie(self._above(post), delay_s))
+        self._enter("starting", signs.GUIDED)
+
+    def go_home(self, because: str = "recall") -> None:
+        if self.phase == "starting":
+            self.left_because = because
+            self._park()
+        elif self.phase in ("outbound", "on_post"):
+            self._leave(because, "returning", signs.RTL, self._return())
+
+    def land_here(self, because: str) -> None:
+        if self.phase in ("outbound", "on_post", "returning"):
+            self._leave(because, "landing", signs.LAND, self._land())
+
+    def fall(
+        self, because: str, speeds_m_s: Iterable[float], impact: Callable[[], None] | None = None
+    ) -> None:
+        """Sink at each speed for half a second, and at the last one to the ground."""
+        if self.flying and self.phase != "falling":
+            self._leave(because, "falling", self._mode, self._fall(list(speeds_m_s), impact))
+
+    def set_charge(self, percent: float) -> None:
+        now = self._clock.now
+        self._charge, self._charge_since = percent, now
+        self._drain = 100 / self.spec.endurance_s if self.flying and percent > 0 else 0.0
+        self._panel.show("battery_percent", percent, -self._drain, now)
+        self._panel.show(
+            "used_mah", CAPACITY_MAH * (1 - percent / 100), CAPACITY_MAH * self._drain / 100, now
+        )
+        self._battery.cancel()
+        if self._drain:
+            self._battery = self._clock.start(self._run_down())
+
+    def suffer(self, name: str, script: Script, lasts_s: float = math.inf) -> None:
+        """Run a fault's script. The fault ends after `lasts_s`, or when the vehicle is mended."""
+        if name in self._fault_scripts:
+            return
+        task = self._fault_scripts[name] = self._clock.start(script)
+        self._clock.call(lambda: self._fault_scripts.get(name) is task and self._recover(name), lasts_s)
+        if self.phase == "starting":
+            self.go_home(name)
+        elif self.phase == "parked":
+            self._begin_ground_work()
+
+    def show(self, name: str, shown: Signs) -> None:
+        self.faults[name] = shown
+        self._changed()
+
+    def say(self, severity: int, text: str) -> None:
+        self._panel.say(severity, text, self._clock.now)
+
+    def mislead_gps(self, north_m: float) -> None:
+        self._gps_error_m = north_m
+        lat = self.place.lat + north_m / METRES_A_DEGREE
+        self._panel.show("gps_lat", lat, self._leg.lat, self._clock.now)
+
+    def _sortie(self, post: Place, delay_s: float) -> Script:
+        yield delay_s
+        self._enter("outbound", signs.GUIDED)
+        yield from self._move(self.place._replace(alt_m=post.alt_m), self.spec.climb_m_s)
+        yield from self._move(post, self.spec.speed_m_s)
+        self._enter("on_post", signs.GUIDED)
+
+    def _return(self) -> Script:
+        yield from self._move(self.pad._replace(alt_m=self.place.alt_m), self.spec.speed_m_s)
+        yield from self._land()
+
+    def _land(self) -> Script:
+        here, ground_m = self.place, self.pad.alt_m
+        slow_from = here._replace(alt_m=min(here.alt_m, ground_m + SLOW_BELOW_M))
+        yield from self._move(slow_from, self.spec.descent_m_s)
+        yield from self._move(here._replace(alt_m=ground_m), self.spec.descent_m_s / 3)
+        yield 2.0
+        self._park()
+
+    def _fall(self, speeds_m_s: list[float], impact: Callable[[], None] | None) -> Script:
+        for speed in speeds_m_s[:-1]:
+            here = self.place
+            yield from self._move(here._replace(alt_m=max(self.pad.alt_m, here.alt_m - speed / 2)), speed)
+        yield from self._move(self.place._replace(alt_m=self.pad.alt_m), speeds_m_s[-1])
+        self._enter("wrecked", self._mode)
+        if impact:
+            impact()
+        self._begin_ground_work()
+
+    def _run_down(self) -> Script:
+        yield (self.battery_percent - self.spec.failsafe_percent) / self._drain
+        self.say(signs.WARNING_TEXT, "Battery Failsafe")
+        self.show(FLAT, Signs({"status": signs.CRITICAL, "charge_state": 2}, unhealthy=signs.BATTERY))
+        self.go_home(FLAT)
+        yield self.battery_percent / self._drain
+        self.set_charge(0.0)
+        self.fall(FLAT, (4.6, 8.9, 12.0, 15.0))
+
+    def _park(self) -> None:
+        self._flight.cancel()
+        self._enter("parked", self._mode)
+        self._begin_ground_work()
+
+    def _begin_ground_work(self) -> None:
+        self._ground_work.cancel()
+        broken = self._fault_scripts or self.phase == "wrecked"
+        self._ground_work = self._clock.call(
+            self._renew, self.spec.repair_s if broken else self.spec.recharge_s
+        )
+
+    def _renew(self) -> None:
+        for task in self._fault_scripts.values():
+            task.cancel()
+        self._fault_scripts.clear()
+        self.faults.clear()
+        self._gps_error_m = 0.0
+        self._stop_at(self.pad)
+        self.set_charge(100.0)
+        self._enter("parked", signs.STABILIZE)
+
+    def _recover(self, name: str) -> None:
+        if self.phase not in ("falling", "wrecked"):
+            self._fault_scripts.pop(name).cancel()
+            self.faults.pop(name, None)
+            self.mislead_gps(0.0)
+            self._changed()
+            if self.phase == "parked":
+                self._begin_ground_work()
+
+    def _above(self, post: Position) -> Place:
+        return Place(
+            post.lat, post.lon, self.pad.alt_m + CRUISE_HEIGHT_M if post.alt_m is None else post.alt_m
+        )
+
+    def _leave(self, because: str, phase: Phase, mode: int, script: Script) -> None:
+        if self.phase in ("outbound", "on_post"):
+            self.left_because = because
+        self._stop_at(self.place)
+        self._fly(script)
+        self._enter(phase, mode)
+
+    def _fly(self, script: Script) -> None:
+        self._flight.cancel()
+        self._flight = self._clock.start(script)
+
+    def _enter(self, phase: Phase, mode: int) -> None:
+        was_flying = self.flying
+        self.phase, self._mode = phase, mode
+        if self.flying != was_flying:
+            self.set_charge(self.battery_percent)
+        self._changed()
+
+    def _changed(self) -> None:
+        self._panel.show_all(*signs.telemetry(self.phase, self._mode, self.spec.motors, self.faults.values()))
+        self._panel.switch_radio(self.heard)
+        for watcher in self.watchers:
+            watcher(self)
+
+    def _move(self, goal: Place, speed_m_s: float) -> Script:
+        here = self.place
+        change = Place(goal.lat - here.lat, _wrapped(goal.lon - here.lon), goal.alt_m - here.alt_m)
+        seconds = math.hypot(*_in_metres(change, here.lat)) / speed_m_s
+        if seconds > 1e-3:
+            self._begin_leg(here, Place(*(part / seconds for part in change)))
+            yield seconds
+        self._stop_at(goal)
+
+    def _stop_at(self, place: Place) -> None:
+        self._begin_leg(place, Place(0.0, 0.0, 0.0))
+
+    def _begin_leg(self, start: Place, per_second: Place) -> None:
+        now, show = self._clock.now, self._panel.show
+        self._leg_start, self._leg, self._leg_since = start, per_second, now
+        north, east, up = _in_metres(per_second, start.lat)
+        show("lat", start.lat, per_second.lat, now)
+        show("gps_lat", start.lat + self._gps_error_m / METRES_A_DEGREE, per_second.lat, now)
+        show("lon", start.lon, per_second.lon, now)
+        show("alt_m", start.alt_m, up, now)
+        show("height_m", start.alt_m - self.pad.alt_m, up, now)
+        show("north_m_s", north)
+        show("east_m_s", east)
+        show("climb_m_s", up)
+        show("speed_m_s", math.hypot(north, east))
+        if north or east:
+            show("yaw", math.atan2(east, north))
+            show("heading_deg", math.degrees(math.atan2(east, north)) % 360)
+
+
+def _in_metres(change: Place, at_lat: float) -> tuple[float, float, float]:
+    east_m = change.lon * METRES_A_DEGREE * math.cos(math.radians(at_lat))
+    return change.lat * METRES_A_DEGREE, east_m, change.alt_m
+
+
+def _wrapped(degrees: float) -> float:
+    return (degrees + 180) % 360 - 180
