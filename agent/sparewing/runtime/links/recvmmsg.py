@@ -1,0 +1,92 @@
+"""Many datagrams in one system call, on Linux.
+
+`recvfrom` gives up the interpreter's lock for each datagram, and must win it back from any busy thread.
+At 60,000 datagrams a second one scrape of the metrics would then hold up the telemetry for as long as it
+lasts. This call never blocks, so it keeps the lock.
+"""
+
+import ctypes
+import mmap
+import os
+import socket
+import sys
+
+from sparewing.runtime.links.base import Chunks
+
+SLOTS = 256
+SLOT_BYTES = 65_600
+"""Holds the largest datagram. Only the pages that are written take up memory."""
+NAME_BYTES = 28
+"""The size of `sockaddr_in6`."""
+MAX_NAMES = 4096
+
+
+class _Vector(ctypes.Structure):
+    _fields_ = (("base", ctypes.c_void_p), ("length", ctypes.c_size_t))
+
+
+class _Header(ctypes.Structure):
+    _fields_ = (
+        ("name", ctypes.c_void_p),
+        ("name_length", ctypes.c_uint),
+        ("vectors", ctypes.c_void_p),
+        ("vector_count", ctypes.c_size_t),
+        ("control", ctypes.c_void_p),
+        ("control_length", ctypes.c_size_t),
+        ("flags", ctypes.c_int),
+    )
+
+
+class _Message(ctypes.Structure):
+    _fields_ = (("header", _Header), ("length", ctypes.c_uint))
+
+
+_recvmmsg = getattr(ctypes.PyDLL(None, use_errno=True), "recvmmsg", None) if sys.platform == "linux" else None
+AVAILABLE = _recvmmsg is not None
+
+
+class _Addresses(dict[bytes, tuple[str, int] | tuple[str, int, int, int]]):
+    """From a `sockaddr` to the address that `recvfrom` would have given."""
+
+    def __missing__(self, name: bytes) -> tuple[str, int] | tuple[str, int, int, int]:
+        if len(self) >= MAX_NAMES:
+            self.clear()
+        port = int.from_bytes(name[2:4], "big")
+        if int.from_bytes(name[:2], sys.byteorder) == socket.AF_INET:
+            self[name] = socket.inet_ntoa(name[4:8]), port
+        else:
+            scope = int.from_bytes(name[24:28], sys.byteorder)
+            self[name] = socket.inet_ntop(socket.AF_INET6, name[8:24]), port, 0, scope
+        return self[name]
+
+
+class Receiver:
+    def __init__(self, sock: socket.socket) -> None:
+        self._socket = sock
+        self._addresses = _Addresses()
+        self._data = mmap.mmap(-1, SLOTS * SLOT_BYTES)
+        self._names = mmap.mmap(-1, SLOTS * NAME_BYTES)
+        self._vectors = (_Vector * SLOTS)()
+        self._messages = (_Message * SLOTS)()
+        data, names = (ctypes.addressof(ctypes.c_char.from_buffer(m)) for m in (self._data, self._names))
+        for slot in range(SLOTS):
+            self._vectors[slot] = _Vector(data + slot * SLOT_BYTES, SLOT_BYTES)
+            vector = ctypes.addressof(self._vectors[slot])
+            self._messages[slot].header = _Header(names + slot * NAME_BYTES, NAME_BYTES, vector, 1)
+        words = memoryview(self._messages).cast("B").cast("I")
+        self._lengths = words[_Message.length.offset // 4 :: ctypes.sizeof(_Message) // 4]
+        self._places = [
+            (slot * SLOT_BYTES, slice(slot * NAME_BYTES, (slot + 1) * NAME_BYTES)) for slot in range(SLOTS)
+        ]
+
+    def receive(self) -> Chunks:
+        """Some of the datagrams that wait. Raises what `recvfrom` would on a non-blocking socket."""
+        assert _recvmmsg is not None
+        count = _recvmmsg(self._socket.fileno(), self._messages, SLOTS, 0, None)
+        if count < 0:
+            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        data, names, addresses = self._data, self._names, self._addresses
+        return [
+            (data[start : start + length], addresses[names[name]])
+            for length, (start, name) in zip(self._lengths[:count].tolist(), self._places, strict=False)
+        ]

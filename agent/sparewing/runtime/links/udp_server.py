@@ -1,0 +1,61 @@
+"""`udpin:` listens on a port, to any number of senders."""
+
+import socket
+from collections.abc import Hashable
+from operator import itemgetter
+from typing import Any
+
+from sparewing.config.endpoint import Socket
+from sparewing.runtime.links.base import Chunks, OnData, OnState, SocketLink
+from sparewing.runtime.links.datagrams import DatagramReader
+from sparewing.runtime.sockets import listen
+
+MAX_PEERS = 1024
+
+
+class UdpServer(SocketLink):
+    """A bound socket outlives its senders and its interface going down, so it is opened only once."""
+
+    def __init__(self, url: str, endpoint: Socket, on_data: OnData, on_state: OnState | None) -> None:
+        super().__init__(url, endpoint, on_data, on_state)
+        self._reader: DatagramReader | None = None
+        self._peers: set[Any] = set()
+
+    async def open(self) -> None:
+        sock = listen(
+            self._endpoint.host,
+            self._endpoint.port,
+            socket.SOCK_DGRAM,
+            purpose=f"the link {self.url}",
+            mend="If a ground station has it, let that forward to another port, and listen there.",
+        )
+        self.address = sock.getsockname()[:2]
+        self._reader = DatagramReader(sock, self._receive, self._lose)
+        self._report(None)
+
+    async def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+            self._reader = None
+        await super().close()
+
+    def drain(self) -> None:
+        if self._reader:
+            self._reader.read()
+
+    def send(self, data: bytes, sender: Hashable = None) -> None:
+        if not self._reader:
+            self.unsent += 1
+            return
+        peers: set[Any] = self._peers if sender is None else {sender}
+        for peer in peers:
+            try:
+                self._reader.socket.sendto(data, peer)
+            except OSError:
+                self.unsent += 1
+
+    def _receive(self, chunks: Chunks) -> None:
+        if len(self._peers) > MAX_PEERS:
+            self._peers.clear()  # Those that still send are soon back.
+        self._peers.update(map(itemgetter(1), chunks))
+        self._on_data(chunks)

@@ -1,0 +1,99 @@
+"""A real Mosquitto on loopback, and a client that collects what passes through it."""
+
+import getpass
+import json
+import socket
+import subprocess
+import threading
+
+import paho.mqtt.client as paho
+
+from tests.support.paths import program
+from tests.support.processes import free_port
+from tests.support.waiting import wait_for
+
+
+class Mosquitto:
+    """Open to anyone, unless `extra` says otherwise. It keeps its port over `stop` and `start`."""
+
+    def __init__(self, folder, extra="allow_anonymous true", *, port=None):
+        self.port = port or free_port()
+        self.url = f"mqtt://127.0.0.1:{self.port}"
+        self.conf = folder / f"mosquitto-{self.port}.conf"
+        self.log = self.conf.with_suffix(".log")
+        self.process = None
+        if "allow_anonymous" not in extra:
+            extra = f"allow_anonymous true\n{extra}"
+        # Started by root, it would change to a user who cannot read the test's folder.
+        self.conf.write_text(
+            f"user {getpass.getuser()}\nset_tcp_nodelay true\nlistener {self.port} 127.0.0.1\n{extra}\n",
+            encoding="utf-8",
+        )
+
+    def start(self):
+        with self.log.open("ab") as log:
+            self.process = subprocess.Popen([program("mosquitto"), "-c", self.conf], stdout=log, stderr=log)
+        wait_for(self._listens)
+
+    def stop(self):
+        """Kill it, so that it forgets all it held."""
+        self.process.kill()
+        self.process.wait()
+
+    def _listens(self):
+        assert self.process.poll() is None, self.log.read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+
+class Listener:
+    """Subscribes on a thread of its own, and again after the broker's restart."""
+
+    def __init__(self, port, topic="sparewing/#", *, login=None, tls=None):
+        self.messages = []
+        """(topic, payload as JSON if it is JSON)"""
+        self.subscribed = threading.Event()
+        self._port = port
+        self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        client.reconnect_delay_set(0.1, 0.1)
+        client.on_connect = lambda *_: client.subscribe(topic, qos=1)
+        client.on_subscribe = lambda *_: self.subscribed.set()
+        client.on_disconnect = lambda *_: self.subscribed.clear()
+        client.on_message = lambda _client, _data, message: self._collect(message)
+        if login:
+            client.username_pw_set(*login)
+        if tls:
+            client.tls_set_context(tls)
+
+    def on(self, ending):
+        """The payloads so far on the topics that end so."""
+        return [payload for topic, payload in list(self.messages) if topic.endswith(ending)]
+
+    def publish(self, topic, payload, retain=False):
+        """Returns when the broker has taken it."""
+        data = payload if isinstance(payload, bytes) else json.dumps(payload)
+        self._client.publish(topic, data, qos=1, retain=retain).wait_for_publish(10)
+
+    def _collect(self, message):
+        try:
+            payload = json.loads(message.payload)
+        except ValueError:
+            payload = message.payload
+        self.messages.append((message.topic, payload))
+
+    def __enter__(self):
+        self._client.connect("127.0.0.1", self._port)
+        self._client.loop_start()
+        assert self.subscribed.wait(30), "the broker did not take the subscription"
+        return self
+
+    def __exit__(self, *_):
+        self._client.disconnect()
+        self._client.loop_stop()
