@@ -1,0 +1,141 @@
+"""The checks across a configuration's tables.
+
+They read the values as TOML gave them, so that they run even when a field is wrong, and they pass over
+whatever has the wrong type: the field's own check reports that.
+"""
+
+import contextlib
+from collections.abc import Generator, Iterator, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from sparewing.config.base import Table, as_list, find_name, parse_uav_id, split_uav_id
+from sparewing.config.mistakes import Key, Mistake, shown, suggest
+from sparewing.config.station import LinkConfig, StationConfig
+from sparewing.config.tables import DepotConfig, FleetConfig, GroupConfig, ReserveConfig
+
+MAX_UAVS = 100_000
+DEFAULT_STATION = "ops"
+
+Raw = dict[str, Any]
+
+
+def cross_check(data: Raw) -> Iterator[Mistake]:
+    """Also fills in the central station, and spells each reference as the name that it refers to."""
+    fleets = _tables(data, "fleets", FleetConfig)
+    pools = _tables(data, "reserves", ReserveConfig)
+    holders = {("fleets", name): fleet for name, fleet in fleets.items()}
+    holders |= {("reserves", name): pool for name, pool in pools.items()}
+    if (group := _copy(data.get("group", {}), GroupConfig)) is not None:
+        data["group"] = group
+        yield from _check_stations(data, group, fleets)
+    for key, holder in holders.items():
+        for field in ("airframe", "depot", "reserve", "station"):
+            if holder.get(field) is not None and (key[0] == "fleets" or field in ReserveConfig.model_fields):
+                holder[field] = yield from _refer(data, f"{field}s", holder[field], (*key, field))
+    yield from _check_uavs(data, holders)
+
+
+def _copy(table: object, model: type[Table]) -> Raw | None:
+    """None also for a table with a key given twice, which its own check must still see."""
+    if isinstance(table, BaseModel):
+        return {key: getattr(table, key) for key in table.model_fields_set}
+    if isinstance(table, Mapping):
+        copy, twice = model.respelled(table)
+        return None if twice else copy
+    return None
+
+
+def _tables(data: Raw, section: str, model: type[Table]) -> dict[str, Raw]:
+    """Copies of a section's tables. They take the place of the originals, so they may be changed."""
+    if not isinstance(tables := data.get(section), Mapping):
+        return {}
+    copies = {name: copy for name, table in tables.items() if (copy := _copy(table, model)) is not None}
+    data[section] = {**tables, **copies}
+    return copies
+
+
+def _refer(data: Raw, section: str, name: Any, key: Key) -> Generator[Mistake, None, Any]:
+    names = data.get(section, {})
+    if not isinstance(names, Mapping) or type(name) not in (str, int):
+        return name
+    if found := find_name(name, names):
+        return found
+    mend = suggest(str(name), names, section) if names else f"add a [{section}.NAME] table for it"
+    yield Mistake(key, f"there is no {section[:-1]} {shown(name)}; {mend}")
+    return name
+
+
+def _check_stations(data: Raw, group: Raw, fleets: Mapping[str, Raw]) -> Iterator[Mistake]:
+    scheme = group.get("scheme", "centralized")
+    if scheme == "decentralized":
+        for name, fleet in fleets.items():
+            if fleet.get("station") is None:
+                mend = 'name one, or set group.scheme = "partial"'
+                yield Mistake(("fleets", name, "station"), f"a decentralized fleet needs a station; {mend}")
+    if "central" not in group:
+        stations = data["stations"] = data.get("stations") or {DEFAULT_STATION: {}}
+        names = list(stations) if isinstance(stations, Mapping) else [DEFAULT_STATION]
+        taken = {str(fleet.get("station")).casefold() for fleet in fleets.values()}
+        free = [name for name in names if scheme == "centralized" or name.casefold() not in taken]
+        group["central"] = (free or names)[:1]
+        if not free:
+            yield Mistake(("group", "central"), "is missing; name the central station")
+    central: list[Any] = []
+    for name in as_list(group["central"]):
+        found = yield from _refer(data, "stations", name, ("group", "central"))
+        if found in central:
+            yield Mistake(("group", "central"), f"{shown(found)} is listed twice; keep one")
+        central.append(found)
+    group["central"] = central
+
+
+def _link_networks(data: Raw) -> dict[str, str]:
+    """The networks that links name, by their case-folded names. Each link takes the first spelling."""
+    networks: dict[str, str] = {}
+    stations, depots = _tables(data, "stations", StationConfig), _tables(data, "depots", DepotConfig)
+    for owner in (data, *stations.values(), *depots.values()):
+        if owner.get("links"):
+            owner["links"] = [_copy(link, LinkConfig) or link for link in as_list(owner["links"])]
+            for link in owner["links"]:
+                if isinstance(link, dict) and type(link.get("network")) in (str, int):
+                    name = str(link["network"]).strip()
+                    link["network"] = networks.setdefault(name.casefold(), name)
+    return networks
+
+
+def _check_uavs(data: Raw, holders: Mapping[tuple[str, str], Raw]) -> Iterator[Mistake]:
+    networks = _link_networks(data)
+    linked = list(networks.values())
+    homes: dict[str, Key] = {}
+
+    def spelled(network: str, key: Key) -> Generator[Mistake, None, str]:
+        if linked and network.casefold() not in networks:
+            mend = suggest(network, linked, "networks")
+            yield Mistake(key, f"no link is on the network {shown(network)}; {mend}")
+        return networks.setdefault(network.casefold(), network)
+
+    for key, holder in holders.items():
+        network = None
+        if type(holder.get("network")) in (str, int):
+            network = holder["network"] = yield from spelled(
+                str(holder["network"]).strip(), (*key, "network")
+            )
+        for field in [field for field in ("active", "spares", "uavs") if field in holder]:
+            ids = holder[field] = list(as_list(holder[field]))
+            if len(homes) + len(ids) > MAX_UAVS:
+                data["fleets"], data["reserves"] = {}, {}
+                yield Mistake((*key, field), f"the group has more UAVs than the limit of {MAX_UAVS:,}")
+                return
+            for index, written in enumerate(ids):
+                with contextlib.suppress(ValueError):
+                    uav = parse_uav_id(written, network)
+                    own, number = split_uav_id(uav)
+                    if own and own != network:
+                        own = yield from spelled(own, (*key, field))
+                        uav = ids[index] = f"{own}/{number}"
+                    if uav in homes:
+                        home = ".".join(map(str, homes[uav]))
+                        yield Mistake((*key, field), f"UAV {uav} is already in {home}; list each UAV once")
+                    homes.setdefault(uav, (*key, field))

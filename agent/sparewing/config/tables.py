@@ -1,0 +1,198 @@
+"""The tables that describe the group: its fleets, pools, airframes, depots and hazards."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
+
+from sparewing.config.base import Many, Name, Place, Table, UavId, as_list, find_name, fold, parse_uav_id
+from sparewing.config.health import HealthLimits
+from sparewing.config.mistakes import Mistake, refusal, shown, suggest
+from sparewing.config.reading import read_nested
+from sparewing.config.station import MAX_LINKS, LinkConfig
+from sparewing.config.units import (
+    Hours,
+    Metres,
+    MetresPerSecond,
+    Number,
+    Percent,
+    PerHour,
+    Probability,
+    Seconds,
+    parse_per_hour,
+)
+from sparewing.health.report import Cause
+from sparewing.reliability.diagram_structure import Structure
+
+Scheme = Literal["centralized", "decentralized", "partial"]
+
+MAX_LISTED_UAVS = 1000
+"""In one `active`, `spares` or `uavs` list."""
+MAX_CORNERS = 1000
+SHARES = {"hardware": 0.80, "software": 0.15, "cyber": 0.05}
+"""How a single failure rate is split."""
+
+
+class GroupConfig(Table):
+    name: Name = "group"
+    scheme: Scheme = "centralized"
+    takeover: bool = False
+    central: Many[Name] = Field(min_length=1)
+    """By precedence. `Config` fills it in when the file leaves it out."""
+    horizon: Seconds = Field(default=3600.0, gt=0)
+    required_reliability: Probability = 0.99
+    mode: Literal["advise", "auto"] = "advise"
+
+
+class FailureRate(Table):
+    hardware: PerHour = 0.0
+    software: PerHour = 0.0
+    cyber: PerHour = 0.0
+
+    @property
+    def total(self) -> float:
+        return self.hardware + self.software + self.cyber
+
+    @model_validator(mode="before")
+    @classmethod
+    def _split(cls, value: object, info: ValidationInfo) -> object:
+        if isinstance(value, Mapping | cls):
+            return value
+        rate = parse_per_hour(value, "/h" if info.context is None else None)
+        return {part: f"{rate * share!r} /h" for part, share in SHARES.items()}
+
+
+def _diagram(value: object, info: ValidationInfo) -> Structure:
+    from sparewing.config.diagram import DiagramFile
+
+    return value if isinstance(value, Structure) else read_nested(DiagramFile, value, info).structure()
+
+
+class AirframeConfig(Table):
+    failure_rate: FailureRate
+    prior_hours: Annotated[Hours, Field(gt=0)] = 500.0
+    """How many flight hours the nominal rate is worth when it meets experience."""
+    speed: MetresPerSecond = Field(default=10.0, gt=0)
+    battery_reserve: Percent = Field(default=20.0, lt=100)
+    diagram: Annotated[Structure, PlainValidator(_diagram)] | None = None
+    """Its hardware, which then stands in for `failure_rate.hardware`."""
+    faults: dict[Cause, str] = Field(default_factory=dict)
+    """The element of `diagram` that each cause of a fault fails."""
+    health: HealthLimits = Field(default_factory=HealthLimits)
+    """Only the keys that were given count. Read them through `Config.limits_of`."""
+
+    @classmethod
+    def known_keys(cls) -> Collection[str]:
+        return [*super().known_keys(), *HealthLimits.known_keys()]
+
+    @classmethod
+    def prepare(cls, data: dict[str, Any]) -> Iterator[Mistake]:
+        if type(data.get("prior_hours")) in (int, float):  # The key names the unit.
+            data["prior_hours"] = f"{data['prior_hours']} h"
+        if data.get("faults") and "diagram" not in data:
+            yield Mistake(("faults",), "names elements of a diagram; add the airframe's diagram")
+        limits = {fold(key) for key in HealthLimits.known_keys()} - cls.model_fields.keys()
+        loose = [key for key in data if fold(key) in limits]
+        if loose and isinstance(health := data.get("health", {}), Mapping):
+            for key in loose:
+                if key in health:
+                    yield Mistake((key,), "is also given in the airframe's health table; keep one")
+            data["health"] = {key: data.pop(key) for key in loose} | dict(health)
+
+    @field_validator("faults")
+    @classmethod
+    def _name_elements(cls, faults: dict[Cause, str], info: ValidationInfo) -> dict[Cause, str]:
+        if not (diagram := info.data.get("diagram")):
+            return faults
+        found = {cause: find_name(name, diagram.elements) for cause, name in faults.items()}
+        if unknown := [(cause, faults[cause]) for cause, name in found.items() if name is None]:
+            raise refusal(
+                Mistake(
+                    (cause,),
+                    f"there is no element {shown(name)}; {suggest(name, diagram.elements, 'elements')}",
+                )
+                for cause, name in unknown
+            )
+        return {cause: name for cause, name in found.items() if name}
+
+
+class _Uavs(Table):
+    airframe: Name
+    network: Name | None = None
+
+    @field_validator("active", "spares", "uavs", check_fields=False)
+    @classmethod
+    def _put_on_network(cls, uavs: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        return tuple(parse_uav_id(uav, info.data.get("network")) for uav in uavs)
+
+
+class FleetConfig(_Uavs):
+    active: Many[UavId] = Field(min_length=1, max_length=MAX_LISTED_UAVS)
+    """One UAV a post."""
+    posts: tuple[Place, ...] = ()
+    """The places of all the posts, in the order of `active`, or of none."""
+    arrival_radius: Metres = Field(default=15.0, gt=0)
+    separation: Metres = Field(default=10.0, ge=0)
+    spares: Many[UavId] = Field(default=(), max_length=MAX_LISTED_UAVS)
+    depot: Name | None = None
+    reserve: Name | None = None
+    station: Name | None = None
+    """The scheme decides whether it counts. Read it through `Config.station_of`."""
+    damage_percent: Percent | None = None
+    recovery: PerHour = 0.0
+    gap: Seconds | None = Field(default=None, gt=0)
+    gap_budget: Seconds | None = Field(default=None, gt=0)
+
+    @property
+    def uavs(self) -> tuple[str, ...]:
+        return self.active + self.spares
+
+    @classmethod
+    def prepare(cls, data: dict[str, Any]) -> Iterator[Mistake]:
+        places, active = data.get("posts"), as_list(data.get("active", ()))
+        if isinstance(places, list | tuple) and places and active and len(places) != len(active):
+            yield Mistake(
+                ("posts",),
+                f"has {len(places)} places for {len(active)} active UAVs;"
+                " give one [latitude, longitude] for each, or leave posts out",
+            )
+        if data.get("spares") and data.get("depot") is None:
+            yield Mistake(("depot",), "is missing; name the depot that launches the spares")
+        if data.get("gap_budget") is not None and data.get("gap") is None:
+            yield Mistake(("gap",), "is missing; gap_budget needs the longest single gap too")
+
+
+class ReserveConfig(_Uavs):
+    """A pool."""
+
+    uavs: Many[UavId] = Field(max_length=MAX_LISTED_UAVS)
+    depot: Name
+
+
+class DepotConfig(Table):
+    position: Place
+    launch_time: Seconds = Field(default=30.0, gt=0)
+    links: Many[LinkConfig] = Field(default=(), max_length=MAX_LINKS)
+    """The reference depot's own connections to its vehicles."""
+
+
+class Coefficients(Table):
+    hardware: Number = Field(default=1.0, ge=1)
+    software: Number = Field(default=1.0, ge=1)
+    cyber: Number = Field(default=1.0, ge=1)
+
+
+class HazardConfig(Table):
+    """A circle (`center` and `radius`) or a `polygon`."""
+
+    center: Place | None = None
+    radius: Metres | None = Field(default=None, gt=0)
+    polygon: tuple[Place, ...] | None = Field(default=None, min_length=3, max_length=MAX_CORNERS)
+    coefficients: Coefficients = Field(default_factory=Coefficients)
+    resistance: Probability = 1.0
+
+    @classmethod
+    def prepare(cls, data: dict[str, Any]) -> Iterator[Mistake]:
+        shape = {key for key in ("center", "radius", "polygon") if data.get(key) is not None}
+        if shape not in ({"center", "radius"}, {"polygon"}):
+            yield Mistake((), "give either center and radius, or polygon")
