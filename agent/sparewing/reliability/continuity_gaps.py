@@ -116,7 +116,7 @@ def _alternating(count: int, ratio: float, room: float) -> Floats:
         total += factor * _erlang(count, room - beyond * ratio)
         factor *= -math.exp(-ratio) * (draws - beyond) / (beyond + 1)
     all_short = (-math.expm1(-ratio)) ** draws
-    return np.divide(total, all_short, out=np.zeros(count + 1), where=all_short > 0)
+    return total / np.where(all_short > 0, all_short, np.inf)
 
 
 def _convolved(count: int, ratio: float, gaps: float) -> Floats:

@@ -74,7 +74,7 @@ class Diagram:
         }
 
     def importances(self, hours: float) -> dict[str, float]:
-        """For one copy of each element: the top's reliability if it lasts, less that if it fails (Birnbaum)."""
+        """Birnbaum's, for one copy of each element: the reliability if it lasts, less that if it fails."""
         works, fails = (reach(self._nodes, self._rates, float(hours), end) for end in (WORKS, FAILS))
         importance = birnbaum(self._nodes, self._rates, float(hours), works, fails)
         return {name: importance.item(copies.start) for name, copies in self._variables.items()}

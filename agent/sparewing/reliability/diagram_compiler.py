@@ -37,7 +37,7 @@ class Compiled:
 
 
 def compile_structure(structure: Structure) -> Compiled:
-    """Try each order within a small budget of nodes, then within a larger one, so that no bad order is slow."""
+    """Try each order within a small budget of nodes, then a larger one, so that a bad order costs little."""
     names = structure.under(structure.top)
     written = {name: structure.parts(name) for name in names}
     clustered = _clustered(written)

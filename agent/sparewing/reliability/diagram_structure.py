@@ -2,7 +2,7 @@
 
 import graphlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 MAX_ELEMENTS = 10_000
@@ -50,6 +50,10 @@ class Paths:
 Block = Series | AtLeast | Paths
 
 
+def _unknown(name: str) -> str:
+    return f"there is no element or block {name!r}"
+
+
 @dataclass(frozen=True, slots=True)
 class Structure:
     """Elements and the blocks that join them. A name is the same thing wherever it stands."""
@@ -76,11 +80,11 @@ class Structure:
                 waiting += found[current]
         return list(graphlib.TopologicalSorter(found).static_order())
 
-    def mistakes(self) -> Iterator[tuple[tuple[str, ...], str]]:
-        """Each reason why this is no diagram, with the key where it lies."""
+    def mistakes(self, unknown: Callable[[str], str] = _unknown) -> Iterator[tuple[tuple[str, ...], str]]:
+        """Each reason why this is no diagram, with its key. `unknown` words that for a name that is missing."""
         known = self.elements.keys() | self.blocks.keys()
         if self.top not in known:
-            yield ("top",), f"{self.top!r} is neither an element nor a block"
+            yield ("top",), unknown(self.top)
         for name, element in self.elements.items():
             if name in self.blocks:
                 yield ("blocks", name), "an element has this name too; rename one of them"
@@ -91,7 +95,7 @@ class Structure:
         for name, block in self.blocks.items():
             for part in self.parts(name):
                 if part not in known:
-                    yield ("blocks", name), f"{part!r} is neither an element nor a block"
+                    yield ("blocks", name), unknown(part)
             if not block.parts or (isinstance(block, Paths) and not all(block.paths)):
                 yield ("blocks", name), "has an empty list; name at least one part in it"
             elif isinstance(block, AtLeast) and not 1 <= block.needed <= (width := self.width(block)):
