@@ -9,8 +9,9 @@ from sparewing.config.base import Many, Name, Place, Table, UavId, as_list, find
 from sparewing.config.health import HealthLimits
 from sparewing.config.mistakes import Mistake, refusal, shown, suggest
 from sparewing.config.reading import read_nested
-from sparewing.config.station import MAX_LINKS, LinkConfig
+from sparewing.config.station import MAX_LINKS, LinkConfig, MqttConfig
 from sparewing.config.units import (
+    Count,
     Hours,
     Metres,
     MetresPerSecond,
@@ -173,7 +174,12 @@ class DepotConfig(Table):
     position: Place
     launch_time: Seconds = Field(default=30.0, gt=0)
     links: Many[LinkConfig] = Field(default=(), max_length=MAX_LINKS)
-    """The reference depot's own connections to its vehicles."""
+    """The reference depot's own connections to its vehicles. The keys below are its alone, too."""
+    mqtt: MqttConfig | None = None
+    system_id: Count = Field(default=253, ge=1, le=254)
+    launch_height: Metres = Field(default=30.0, gt=0)
+    """Above the pad, for a command that gives no height."""
+    min_battery: Percent = 80.0
 
 
 class Coefficients(Table):

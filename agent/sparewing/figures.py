@@ -1,0 +1,252 @@
+"""The group's live figures, from who counts where and each UAV's failure rate.
+
+`compute` runs between a fault and its command, so it evaluates only the group. A fleet's own figures and
+the mappings by UAV are worked out when they are first read, from values that never change afterwards.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from sparewing.config import Config
+from sparewing.errors import InputError
+from sparewing.geo import distance_m
+from sparewing.health.report import Report
+from sparewing.reliability.continuity import ContinuityTooLarge, Watch, continuity
+from sparewing.reliability.diagram import Diagram
+from sparewing.reliability.diagram_structure import DiagramError
+from sparewing.reliability.group import Control, Group, complements, control
+from sparewing.reliability.shortfall import Floats
+from sparewing.reliability.survivability import (
+    expected_left,
+    least_needed,
+    overlap_index,
+    survival_probability,
+)
+from sparewing.roster import Gaps, Roster
+from sparewing.snapshot import Figures, FleetFigures
+
+V = TypeVar("V")
+
+HOUR_S = 3600.0
+
+
+class LiveFigures:
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._hours = config.group.horizon / HOUR_S
+        self._fleets = {name: index for index, name in enumerate(config.fleets)}
+        pools = {name: index for index, name in enumerate(config.reserves)}
+        fleets = config.fleets.values()
+        self._group = Group(
+            [len(fleet.active) for fleet in fleets],
+            [len(squad.uavs) for squad in itertools.chain(fleets, config.reserves.values())],
+            [None if fleet.reserve is None else pools[fleet.reserve] for fleet in fleets],
+        )
+        self._down: frozenset[str] = frozenset()
+        self._control = self._control_without(self._down)
+        self._nominal_rates: dict[str, float] = {}
+
+    def compute(self, roster: Roster, reports: Mapping[str, Report]) -> Figures:
+        """Every UAV on the roster counts. One whose report has no rate counts at its nominal rate."""
+        if roster.stations_down != self._down:
+            self._down, self._control = roster.stations_down, self._control_without(roster.stations_down)
+        remote = {name: fleet for name, fleet in roster.remote_fleets.items() if name in self._fleets}
+        squads = [() if name in remote else roster.fleets.get(name, ()) for name in self._fleets]
+        remote_pools = {}
+        for name, pool in self._config.reserves.items():
+            if name in roster.remote_pools:
+                remote_pools[len(squads)] = roster.remote_pools[name][: len(pool.uavs)]
+            squads.append(() if name in roster.remote_pools else roster.pools.get(name, ()))
+
+        uavs = list(itertools.chain.from_iterable(squads))
+        counted = [reports[uav] for uav in uavs]
+        rates = np.array([report.rate or self.nominal_rate(report.uav) for report in counted])
+        exponents = rates * -self._hours
+        lost, lasts = -np.expm1(exponents), np.exp(exponents)
+        sizes = list(map(len, squads))
+        for squad, chances in remote_pools.items():
+            place = sum(sizes[:squad])
+            lost = np.insert(lost, place, chances)
+            lasts = np.insert(lasts, place, [1 - chance for chance in chances])
+            uavs[place:place] = [""] * len(chances)
+            sizes[squad] = len(chances)
+        published = {self._fleets[name]: fleet.shortfall for name, fleet in remote.items()}
+        result = self._group.evaluate(lost, self._control, lasts=lasts, sizes=sizes, published=published)
+
+        starts = [0, *itertools.accumulate(sizes)]
+        spans = enumerate(self._config.reserves, len(self._fleets))
+        pools = {name: tuple(lost[starts[squad] : starts[squad + 1]].tolist()) for squad, name in spans}
+        gaps = dict(roster.gaps)
+
+        def of_fleet(name: str) -> FleetFigures:
+            index = self._fleets[name]
+            own = slice(starts[index], starts[index + 1])
+            shortfall = self._group.distribution(result, index)
+            pool = pools.get(self._config.fleets[name].reserve or "", ())
+            return FleetFigures(
+                *complements(shortfall[0], sum(shortfall[1:])),
+                *self._survivability(name, counted[own], lost[own]),
+                shortfall,
+                self._continuity(name, rates[own].tolist(), len(pool), gaps.get(name, Gaps())),
+            )
+
+        def by_uav(values: Floats) -> dict[str, float]:
+            return {uav: value for uav, value in zip(uavs, values.tolist(), strict=True) if uav}
+
+        return Figures(
+            result.reliability,
+            result.unreliability,
+            _ByKey(self._fleets, of_fleet, remote),
+            pools,
+            _AllAtOnce(lambda: by_uav(result.importance)),
+            _AllAtOnce(lambda: by_uav(np.minimum(result.unreliability + lasts * result.importance, 1.0))),
+        )
+
+    def nominal(self) -> Figures:
+        """The figures before a mission: every UAV is fit and at its nominal rate, and meets no hazard."""
+        roster = Roster(
+            {name: fleet.uavs for name, fleet in self._config.fleets.items()},
+            {name: pool.uavs for name, pool in self._config.reserves.items()},
+        )
+        return self.compute(roster, {uav: Report(uav) for uav in self._config.uavs})
+
+    def nominal_rate(self, uav: str) -> float:
+        """Per hour. An airframe's diagram stands in for its hardware rate."""
+        name = self._config.uavs[uav].airframe
+        if name not in self._nominal_rates:
+            airframe = self._config.airframes[name]
+            rate, hardware = airframe.failure_rate, airframe.failure_rate.hardware
+            if airframe.diagram:
+                try:
+                    hardware = Diagram(airframe.diagram).equivalent_rate(self._hours)
+                except DiagramError as error:
+                    raise InputError(f"airframes.{name}.diagram: {error}") from None
+            self._nominal_rates[name] = hardware + rate.software + rate.cyber
+        return self._nominal_rates[name]
+
+    def _control_without(self, down: frozenset[str]) -> Control:
+        config = self._config
+
+        def lost(station: str) -> float:
+            return (
+                1.0 if station in down else -math.expm1(-config.stations[station].failure_rate * self._hours)
+            )
+
+        own = dict.fromkeys(filter(None, map(config.station_of, config.fleets)))
+        return control(
+            config.group.scheme,
+            map(lost, config.group.central),
+            map(lost, own),
+            takeover=config.group.takeover,
+            central_has_fleet=not own.keys().isdisjoint(config.group.central),
+        )
+
+    def _survivability(self, name: str, reports: Sequence[Report], lost: Floats) -> tuple[float, float]:
+        """The index and the survival probability."""
+        fleet = self._config.fleets[name]
+        size = len(fleet.uavs)
+        needed = (
+            len(fleet.active) if fleet.damage_percent is None else least_needed(size, fleet.damage_percent)
+        )
+        losses = sum(1 - report.resistance for report in reports if report.resistance is not None)
+        left = expected_left(size, len(reports), losses, fleet.recovery * self._hours)
+        return overlap_index(size, left, needed), survival_probability(lost, needed)
+
+    def _continuity(self, name: str, rates: Sequence[float], pool: int, gaps: Gaps) -> float | None:
+        fleet = self._config.fleets[name]
+        if fleet.gap is None:
+            return None
+        posts = len(fleet.active)
+        # A UAV that is sure to be lost would make the mean rate infinite.
+        rates = [rate for rate in rates if rate < math.inf]
+        if not rates or len(rates) + pool < posts:
+            return 0.0
+        switch_s = gaps.total_s / gaps.count if gaps.count else self._planned_gap_s(name)
+        if switch_s is None:
+            return None
+        budget_s = math.inf if fleet.gap_budget is None else max(0.0, fleet.gap_budget - gaps.total_s)
+        watch = Watch(
+            posts=posts,
+            hot=len(rates) + pool - posts,
+            rate=_rounded(sum(rates) / len(rates)),
+            switch=switch_s / HOUR_S,
+            gap=fleet.gap / HOUR_S,
+            budget=budget_s / HOUR_S,
+        )
+        return _cached_continuity(watch, self._hours)
+
+    def _planned_gap_s(self, name: str) -> float | None:
+        """What stands in for the mean replacement time until one has been measured."""
+        fleet = self._config.fleets[name]
+        squad = fleet if fleet.spares or fleet.reserve is None else self._config.reserves[fleet.reserve]
+        if squad.depot is None:
+            return None
+        depot = self._config.depots[squad.depot]
+        way_m = sum(distance_m(depot.position, post) for post in fleet.posts) / len(fleet.active)
+        return depot.launch_time + way_m / self._config.airframes[squad.airframe].speed
+
+
+def _rounded(rate: float) -> float:
+    """To three digits, so that a drifting rate finds its continuity in the cache."""
+    return float(f"{rate:.2e}")
+
+
+@functools.lru_cache(maxsize=4096)
+def _cached_continuity(watch: Watch, hours: float) -> float | None:
+    try:
+        return continuity(watch, hours)
+    except ContinuityTooLarge:
+        return None
+
+
+class _ByKey(Mapping[str, V]):
+    """Each value is worked out when it is first read. Two threads may both do so, with the same result."""
+
+    def __init__(self, keys: Mapping[str, object], work_out: Callable[[str], V], known: dict[str, V]) -> None:
+        self._keys, self._work_out, self._known = keys, work_out, known
+
+    def __getitem__(self, key: str) -> V:
+        if key not in self._known:
+            self._known[key] = self._work_out(key)
+        return self._known[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._keys
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+
+class _AllAtOnce(Mapping[str, float]):
+    """All the values are worked out when any is first read."""
+
+    def __init__(self, work_out: Callable[[], dict[str, float]]) -> None:
+        self._work_out = work_out
+
+    @functools.cached_property
+    def _values(self) -> dict[str, float]:
+        return self._work_out()
+
+    def __getitem__(self, key: str) -> float:
+        return self._values[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+
+def warm_up() -> None:
+    """Compile or load the kernels that the figures use."""
+    Group([1], [1]).evaluate([0.5], Control(0.5, 0.5, 0.0))
+    overlap_index(2, 1, 1)
+    continuity(Watch(posts=1, rate=1.0, switch=1.0, hot=1), 1.0)
