@@ -1,4 +1,4 @@
-"""What really happened in a mission, beside what the stations said. A back end fills it in; the verdict reads it.
+"""What really happened in a mission, beside what the stations said. A back end writes it for the verdict.
 
 Times are seconds of the mission, which starts when every post has its first UAV.
 """

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from sparewing.geo import Position
 from sparewing_sitl.clock import Clock
 from sparewing_sitl.flight.encoder import Burst, Encoder, Panel
 from sparewing_sitl.flight.faults import PASSES_AFTER_S, SCRIPTS
@@ -25,6 +26,15 @@ class Sky:
             for row, spec in enumerate(members):
                 self.vehicles[spec.id] = Vehicle(spec, self.clock, Panel(encoder, row))
 
+    @property
+    def networks(self) -> list[str | None]:
+        return list(self._encoders)
+
+    @property
+    def tick_s(self) -> float:
+        """Every stream's period is a multiple of this."""
+        return next(iter(self._encoders.values())).tick_s
+
     def __getitem__(self, uav: str) -> Vehicle:
         return self.vehicles[uav]
 
@@ -42,3 +52,8 @@ class Sky:
             self.clock.advance(stop)
             if stop >= until:
                 return {network: encoder.take() for network, encoder in self._encoders.items()}
+
+
+def warm_up() -> None:
+    """Compile or load the encoder's kernels."""
+    Sky([VehicleSpec("1", Position(0, 0))]).advance(1.0)[None].tlog(0.0)

@@ -100,6 +100,11 @@ class Vehicle:
             return f"it is {self.phase.replace('_', ' ')}"
         return f"pre-arm check failed: {', '.join(self.faults)}" if self.faults else None
 
+    @property
+    def ready(self) -> bool:
+        """Able to launch, and not waiting for a fresh battery."""
+        return not self.refusal and not self._ground_work.script
+
     def start_at(self, post: Position) -> None:
         """Begin the simulation in the air."""
         self._stop_at(self._above(post))
@@ -148,7 +153,7 @@ class Vehicle:
         if name in self._fault_scripts:
             return
         task = self._fault_scripts[name] = self._clock.start(script)
-        self._clock.call(lambda: self._fault_scripts.get(name) is task and self._recover(name), lasts_s)
+        self._clock.call(lambda: self._recover(name, task), lasts_s)
         if self.phase == "starting":
             self.go_home(name)
         elif self.phase == "parked":
@@ -206,17 +211,18 @@ class Vehicle:
 
     def _park(self) -> None:
         self._flight.cancel()
-        self._enter("parked", self._mode)
         self._begin_ground_work()
+        self._enter("parked", self._mode)
 
     def _begin_ground_work(self) -> None:
         self._ground_work.cancel()
         broken = self._fault_scripts or self.phase == "wrecked"
-        self._ground_work = self._clock.call(
-            self._renew, self.spec.repair_s if broken else self.spec.recharge_s
-        )
+        if broken or self.faults or self.battery_percent < 100:
+            after_s = self.spec.repair_s if broken else self.spec.recharge_s
+            self._ground_work = self._clock.call(self._renew, after_s)
 
     def _renew(self) -> None:
+        self._ground_work.cancel()
         for task in self._fault_scripts.values():
             task.cancel()
         self._fault_scripts.clear()
@@ -226,14 +232,14 @@ class Vehicle:
         self.set_charge(100.0)
         self._enter("parked", signs.STABILIZE)
 
-    def _recover(self, name: str) -> None:
-        if self.phase not in ("falling", "wrecked"):
+    def _recover(self, name: str, task: Task) -> None:
+        if self._fault_scripts.get(name) is task and self.phase not in ("falling", "wrecked"):
             self._fault_scripts.pop(name).cancel()
             self.faults.pop(name, None)
             self.mislead_gps(0.0)
-            self._changed()
             if self.phase == "parked":
                 self._begin_ground_work()
+            self._changed()
 
     def _above(self, post: Position) -> Place:
         return Place(

@@ -1,0 +1,38 @@
+"""What a back end is: a function that flies a scenario and says what happened."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from sparewing.events import Event
+from sparewing_sitl.ledger import Happening, Ledger
+from sparewing_sitl.scenario import Scenario
+
+
+def _nothing(*_: object) -> None:
+    return
+
+
+@dataclass(frozen=True)
+class Options:
+    directory: Path | None = None
+    """Where the recordings go. It exists."""
+    speed: float | None = None
+    """Times real time. None leaves it to the back end."""
+    on_event: Callable[[str, Event], None] = _nothing
+    """A station's name and its event, under the mission's time."""
+    on_fault: Callable[[Happening], None] = _nothing
+    on_progress: Callable[[float], None] = _nothing
+    """The mission's time."""
+
+
+Backend = Callable[[Scenario, Options], Ledger]
+"""Raises `InputError`, before it starts anything, for a scenario that it cannot fly."""
+
+BACKENDS = {"built-in": "sparewing_sitl.virtual", "ardupilot": "sparewing_sitl.ardupilot"}
+
+
+def backend(name: str) -> Backend:
+    fly: Backend = importlib.import_module(BACKENDS[name]).fly
+    return fly
