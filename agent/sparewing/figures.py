@@ -88,9 +88,11 @@ class LiveFigures:
             own = slice(starts[index], starts[index + 1])
             shortfall = self._group.distribution(result, index)
             pool = pools.get(self._config.fleets[name].reserve or "", ())
+            reliability, unreliability = complements(shortfall[0], sum(shortfall[1:]))
             return FleetFigures(
-                *complements(shortfall[0], sum(shortfall[1:])),
-                *self._survivability(name, counted[own], lost[own]),
+                reliability,
+                unreliability,
+                *self._survivability(name, counted[own], lost[own], reliability),
                 shortfall,
                 self._continuity(name, rates[own].tolist(), len(pool), gaps.get(name, Gaps())),
             )
@@ -114,6 +116,11 @@ class LiveFigures:
             {name: pool.uavs for name, pool in self._config.reserves.items()},
         )
         return self.compute(roster, {uav: Report(uav) for uav in self._config.uavs})
+
+    @property
+    def station_risk(self) -> float:
+        """The part of the unreliability that the stations cause, and that no number of reserves can mend."""
+        return self._control.too_little
 
     def nominal_rate(self, uav: str) -> float:
         """Per hour. An airframe's diagram stands in for its hardware rate."""
@@ -146,15 +153,17 @@ class LiveFigures:
             central_has_fleet=not own.keys().isdisjoint(config.group.central),
         )
 
-    def _survivability(self, name: str, reports: Sequence[Report], lost: Floats) -> tuple[float, float]:
+    def _survivability(
+        self, name: str, reports: Sequence[Report], lost: Floats, reliability: float
+    ) -> tuple[float, float]:
         """The index and the survival probability."""
         fleet = self._config.fleets[name]
         size = len(fleet.uavs)
-        needed = (
-            len(fleet.active) if fleet.damage_percent is None else least_needed(size, fleet.damage_percent)
-        )
         losses = sum(1 - report.resistance for report in reports if report.resistance is not None)
         left = expected_left(size, len(reports), losses, fleet.recovery * self._hours)
+        if fleet.damage_percent is None:
+            return overlap_index(size, left, len(fleet.active)), reliability
+        needed = least_needed(size, fleet.damage_percent)
         return overlap_index(size, left, needed), survival_probability(lost, needed)
 
     def _continuity(self, name: str, rates: Sequence[float], pool: int, gaps: Gaps) -> float | None:

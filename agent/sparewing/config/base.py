@@ -52,7 +52,7 @@ class Table(BaseModel):
 
     @classmethod
     def known_keys(cls) -> Collection[str]:
-        return _spellings(cls).values()
+        return dict.fromkeys(_spellings(cls).values())
 
     @classmethod
     def respelled(cls, data: Mapping[str, Any]) -> tuple[dict[str, Any], list[Mistake]]:
@@ -164,7 +164,9 @@ def parse_uav_id(value: object, network: str | None = None) -> str:
     named, slash, number = str(value).rpartition("/")
     if not re.fullmatch(r"-?\d{1,20}", number.strip()):
         raise ValueError(f'{shown(value)} is no UAV id; write a system id, such as 4, or "NETWORK/4"')
-    if not 1 <= int(number) <= MAX_SYSTEM_ID:
+    if int(number) < 1:
+        raise ValueError(f"{int(number)} is no vehicle's system id; use one from 1 to {MAX_SYSTEM_ID}")
+    if int(number) > MAX_SYSTEM_ID:
         raise ValueError(
             f"{int(number)} is no MAVLink system id: those run from 1 to {MAX_SYSTEM_ID}."
             ' For more UAVs, give links and fleets a network = "NAME"'
@@ -199,11 +201,13 @@ def parse_place(value: object) -> Position:
 
 
 def resolve_path(value: object, info: ValidationInfo) -> Path:
-    """A relative path starts at the folder of the file that gives it."""
-    if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
+    """A relative path starts at the folder of the file that gives it. Either slash works on any system."""
+    if not isinstance(value, str | Path) or not str(value).strip():
         raise ValueError("must be a path in quotes")
+    if re.search(r"[\x00-\x1f]", str(value)):
+        raise ValueError("holds a control character; write a path with backslashes in single quotes")
     try:
-        path = Path(value).expanduser()
+        path = Path(str(value).replace("\\", "/")).expanduser()
     except RuntimeError:
         raise ValueError(f"the home folder in {shown(value)} is not known; write the whole path") from None
     return info.context.folder / path if isinstance(info.context, Source) else path

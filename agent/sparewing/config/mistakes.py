@@ -15,7 +15,7 @@ MAX_MISTAKES = 100
 MAX_LISTED = 12
 MAX_SHOWN_CHARACTERS = 60
 
-_TABLE = "must be a table, such as { key = value }"
+_TABLE = "must be a table, such as {{ key = value }}"
 _LIST = "must be a list in square brackets"
 _WHOLE = "must be a whole number"
 _NUMBER = "must be a number"
@@ -65,7 +65,9 @@ def suggest(word: str, known: Collection[str], plural: str = "keys") -> str:
     by_case = {name.casefold(): name for name in known}
     if nearest := difflib.get_close_matches(word[:MAX_SHOWN_CHARACTERS].casefold(), by_case, n=1):
         return f"did you mean {shown(by_case[nearest[0]])}?"
-    listed = ", ".join(itertools.islice(known, MAX_LISTED))
+    if not known:
+        return f"there are no {plural}"
+    listed = ", ".join(shown(name)[1:-1] for name in itertools.islice(known, MAX_LISTED))
     return f"the {plural} are {listed}{', …' if len(known) > MAX_LISTED else ''}"
 
 

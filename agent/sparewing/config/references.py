@@ -23,6 +23,7 @@ Raw = dict[str, Any]
 
 def cross_check(data: Raw) -> Iterator[Mistake]:
     """Also fills in the central station, and spells each reference as the name that it refers to."""
+    yield from _check_names(data)
     fleets = _tables(data, "fleets", FleetConfig)
     pools = _tables(data, "reserves", ReserveConfig)
     holders = {("fleets", name): fleet for name, fleet in fleets.items()}
@@ -35,6 +36,14 @@ def cross_check(data: Raw) -> Iterator[Mistake]:
             if holder.get(field) is not None and (key[0] == "fleets" or field in ReserveConfig.model_fields):
                 holder[field] = yield from _refer(data, f"{field}s", holder[field], (*key, field))
     yield from _check_uavs(data, holders)
+
+
+def _check_names(data: Raw) -> Iterator[Mistake]:
+    for section in ("stations", "airframes", "fleets", "reserves", "depots", "hazards"):
+        first: dict[str, str] = {}
+        for name in tables if isinstance(tables := data.get(section), Mapping) else ():
+            if (other := first.setdefault(str(name).strip().casefold(), name)) != name:
+                yield Mistake((section, name), f"reads like {shown(other)}; spell them alike, or rename one")
 
 
 def _copy(table: object, model: type[Table]) -> Raw | None:
@@ -62,7 +71,7 @@ def _refer(data: Raw, section: str, name: Any, key: Key) -> Generator[Mistake, N
         return name
     if found := find_name(name, names):
         return found
-    mend = suggest(str(name), names, section) if names else f"add a [{section}.NAME] table for it"
+    mend = suggest(str(name), names, section) if names else f"add it as [{section}.NAME]"
     yield Mistake(key, f"there is no {section[:-1]} {shown(name)}; {mend}")
     return name
 

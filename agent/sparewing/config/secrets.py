@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import PlainValidator, SecretStr, ValidationInfo
+from pydantic import BeforeValidator, SecretStr, ValidationInfo
 
 from sparewing.config.base import fold, resolve_path
 from sparewing.config.toml import read_text
@@ -66,4 +66,4 @@ def _secret(value: object, info: ValidationInfo) -> SecretStr:
     raise ValueError('must be text in quotes, { env = "VARIABLE" } or { file = "PATH" }')
 
 
-Secret = Annotated[SecretStr, PlainValidator(_secret)]
+Secret = Annotated[SecretStr, BeforeValidator(_secret)]

@@ -180,6 +180,8 @@ class DepotConfig(Table):
     launch_height: Metres = Field(default=30.0, gt=0)
     """Above the pad, for a command that gives no height."""
     min_battery: Percent = 80.0
+    radius: Metres = Field(default=100.0, gt=0)
+    """A vehicle that stands farther from `position` is not launched."""
 
 
 class Coefficients(Table):

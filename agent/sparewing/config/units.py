@@ -18,7 +18,8 @@ LARGEST = 1e18
 """No quantity is larger, so that products of them stay finite."""
 
 _QUANTITY = re.compile(r"([-+]?[.,]?\d[\d.,_' ]*(?:e[-+]?\d+)?)(.*)", re.DOTALL)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',])\d{3}(?:\1\d{3})*(?:[.,]\d+)?(?:e[-+]?\d+)?")
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([ ',.])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _MAX_CHARACTERS = 100
 
 
@@ -63,15 +64,14 @@ def _split(value: object, example: str) -> tuple[float, str]:
 
 
 def _number(digits: str) -> float:
-    plain = digits
-    if grouped := _GROUPED.fullmatch(digits):
-        if digits.count(",") == 1 and grouped[1] == "," and "." not in digits:
-            raise ValueError(
-                f"the comma in {shown(digits)} may mark decimals or thousands;"
-                f" write {digits.replace(',', '.')} or {digits.replace(',', '')}"
-            )
-        if grouped[1] != "," or re.fullmatch(r"[^,]+(,\d{3})+(\.\d+)?", digits):
-            plain = digits.replace(grouped[1], "")
+    if _AMBIGUOUS.fullmatch(digits):
+        raise ValueError(
+            f"the comma in {shown(digits)} may mark decimals or thousands;"
+            f" write {digits.replace(',', '.')} or {digits.replace(',', '')}"
+        )
+    grouped = _GROUPED.fullmatch(digits)
+    # A lone point is a decimal point, as everywhere in TOML.
+    plain = digits.replace(grouped[1], "") if grouped and re.sub(r"[-+\d]", "", digits) != "." else digits
     try:
         return float(plain.replace(",", "."))
     except ValueError:
@@ -142,7 +142,8 @@ def parse_speed(value: object, default: str | None = "m/s") -> float:
 
 
 def parse_degrees(value: object) -> float:
-    return ANGLE.parse(value, "deg", "deg")
+    """No angle runs to thousands, so its comma is always a decimal one."""
+    return ANGLE.parse(value.replace(",", ".") if isinstance(value, str) else value, "deg", "deg")
 
 
 def parse_bytes(value: object, default: str | None = "b") -> int:
