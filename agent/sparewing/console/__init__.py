@@ -1,0 +1,1 @@
+"""The operator's page, the state that it shows, and the report of a replay."""

@@ -1,0 +1,170 @@
+"""A snapshot as JSON, written in small pieces so that its writer can pause between any two."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from pydantic_core import to_json
+
+from sparewing.config import Config
+from sparewing.console.timeline import Entry
+from sparewing.snapshot import Figures, PostView, Snapshot, UavView
+
+Json = dict[str, Any]
+
+
+def whole(
+    config: Config | None,
+    snapshot: Snapshot,
+    serving: Json,
+    links_open: Mapping[str, bool],
+    dropped_frames: Mapping[str, int],
+) -> Iterator[bytes]:
+    """The body of `/api/v1/state`. `serving` holds the keys that only the server knows."""
+    view = snapshot.dispatch
+    head = serving | {
+        "t": snapshot.t,
+        "station": snapshot.station,
+        "stale": snapshot.stale,
+        "mode": view.mode,
+        "broker_connected": view.broker_connected,
+        "group": _group(config, snapshot, snapshot.figures) if config and snapshot.figures else None,
+    }
+    rows = _Rows(config, snapshot)
+    lists: dict[str, Iterable[object]] = {
+        "fleets": _fleets(config, snapshot, snapshot.figures) if config and snapshot.figures else (),
+        "pools": _pools(config) if config else (),
+        "depots": _depots(config, snapshot) if config else (),
+        "hazards": _hazards(config) if config else (),
+        "stations": view.stations,
+        "links": (
+            asdict(link)
+            | {"open": links_open.get(link.name), "dropped_frames": dropped_frames.get(link.name, 0)}
+            for link in snapshot.links
+        ),
+        "airframes": snapshot.airframes,
+        "alarms": snapshot.alarms,
+        "commands": view.commands,
+        "uavs": map(rows.of, snapshot.uavs),
+    }
+    yield _json(head).removesuffix(b"}")
+    for key, items in lists.items():
+        yield f',"{key}":['.encode()
+        for index, item in enumerate(items):
+            yield b"," + _json(item) if index else _json(item)
+        yield b"]"
+    yield b"}"
+
+
+def uav_detail(
+    config: Config | None, snapshot: Snapshot, uav: str, timeline: Sequence[Entry]
+) -> Iterator[bytes]:
+    """The body of `/api/v1/uavs/ID`, which is empty if there is no such UAV."""
+    for view in snapshot.uavs:
+        yield b""
+        if view.id == uav:
+            figures = snapshot.figures
+            detail = {
+                "nominal": dict(view.nominal),
+                "factors": view.factors,
+                "status_text": view.status_text,
+                "importance": figures.importance.get(uav) if figures else None,
+                "unreliability_without": figures.unreliability_without.get(uav) if figures else None,
+                "timeline": timeline,
+            }
+            yield _json(_Rows(config, snapshot).of(view) | detail)
+            return
+
+
+def _json(value: object) -> bytes:
+    """A browser refuses a whole document for one NaN, so what is not finite is unknown."""
+    return to_json(value, inf_nan_mode="null")
+
+
+class _Rows:
+    """A UAV's health, joined with its place in the group."""
+
+    def __init__(self, config: Config | None, snapshot: Snapshot) -> None:
+        posts = snapshot.dispatch.posts
+        self._members = config.uavs if config else {}
+        self._duties = snapshot.dispatch.duties
+        self._posts = {post.incoming: post for post in posts} | {post.uav: post for post in posts}
+
+    def of(self, uav: UavView) -> Json:
+        member, duty = self._members.get(uav.id), self._duties.get(uav.id)
+        post = self._posts.get(uav.id) if duty in ("post", "en_route") else None
+        return {
+            "id": uav.id,
+            "airframe": uav.airframe,
+            "fleet": post.fleet if post else member and member.fleet,
+            "pool": member and member.pool,
+            "duty": duty,
+            "post": post and post.number,
+            "state": uav.state,
+            "cause": uav.cause,
+            "reason": uav.reason,
+            "flying": uav.flying,
+            "fit": uav.fit,
+            "position": uav.position,
+            "heading_deg": uav.heading_deg,
+            "battery_percent": uav.battery_percent,
+            "battery_left_s": uav.battery_left_s,
+            "age_s": uav.age_s,
+            "rate": uav.rate,
+        }
+
+
+def _group(config: Config, snapshot: Snapshot, figures: Figures) -> Json:
+    posts = len(snapshot.dispatch.posts)
+    return {
+        "name": config.group.name,
+        "scheme": config.group.scheme,
+        "horizon_s": config.group.horizon,
+        "required_reliability": config.group.required_reliability,
+        "reliability": figures.reliability,
+        "unreliability": figures.unreliability,
+        "posts": posts,
+        "posts_covered": snapshot.posts_covered,
+        "reserves": snapshot.reserves,
+        "reserves_configured": len(config.uavs) - posts,
+    }
+
+
+def _fleets(config: Config, snapshot: Snapshot, figures: Figures) -> Iterator[Json]:
+    posts: defaultdict[str, list[PostView]] = defaultdict(list)
+    for post in snapshot.dispatch.posts:
+        posts[post.fleet].append(post)
+    for name, fleet in config.fleets.items():
+        own = figures.fleets[name]
+        yield {
+            "name": name,
+            "airframe": fleet.airframe,
+            "depot": fleet.depot,
+            "pool": fleet.reserve,
+            "station": config.station_of(name),
+            "stood_down": name in snapshot.dispatch.stood_down,
+            "posts": posts[name],
+            "reliability": own.reliability,
+            "unreliability": own.unreliability,
+            "survivability_index": own.survivability_index,
+            "survival_probability": own.survival_probability,
+            "continuity": own.continuity,
+        }
+
+
+def _pools(config: Config) -> Iterator[Json]:
+    for name, pool in config.reserves.items():
+        yield {"name": name, "airframe": pool.airframe, "depot": pool.depot}
+
+
+def _depots(config: Config, snapshot: Snapshot) -> Iterator[Json]:
+    heard = {depot.name: depot for depot in snapshot.dispatch.depots}
+    for name, depot in config.depots.items():
+        online, ready = (heard[name].online, heard[name].ready) if name in heard else (None, ())
+        yield {"name": name, "position": depot.position, "online": online, "ready": ready}
+
+
+def _hazards(config: Config) -> Iterator[Json]:
+    for name, zone in config.hazards.items():
+        yield {"name": name, "center": zone.center, "radius_m": zone.radius, "polygon": zone.polygon}

@@ -1,0 +1,117 @@
+// One UAV: its condition, what makes up its rate, and what its loss would do.
+
+import { actionButton, activate, recall, setService } from "./actions.js";
+import { byId, h, patch } from "./dom.js";
+import { UNKNOWN, age, capital, duration, probability, rate, sentence } from "./format.js";
+import { badge, facts, iconButton } from "./parts.js";
+import { select, store } from "./store.js";
+import { entryRows } from "./timeline.js";
+import { STATES, dutyOf, isReady } from "./words.js";
+
+let shown = null;
+let opener = null;
+
+const block = (title, ...content) => h("section.block", h("h3.caption", title), content);
+
+function actions(state, uav) {
+  if (!uav.duty) return null;
+  const fleets = state.fleets.filter((fleet) => (uav.pool ? fleet.pool === uav.pool : fleet.name === uav.fleet));
+  const out = uav.duty === "out_of_service";
+  const down = uav.state === "failed" || uav.state === "silent";
+  return h(
+    "div.row.wrap",
+    isReady(uav) && fleets.length > 0 && actionButton(".small", "Launch", () => activate(fleets, { uav })),
+    (uav.flying || uav.duty === "en_route") && actionButton(".small", "Recall", () => recall(uav)),
+    !out && actionButton(".small", "Out of service", () => setService(uav, false)),
+    (out || down) && actionButton(".small", "Back in service", () => setService(uav, true)),
+  );
+}
+
+const condition = (state, uav) =>
+  h(
+    "section.block",
+    uav.reason && h("p", sentence(uav.reason)),
+    facts(
+      ["Duty", dutyOf(uav)],
+      ["Airframe", uav.airframe ?? "not in the configuration"],
+      ["Battery", uav.battery_percent == null ? UNKNOWN : `${Math.round(uav.battery_percent)}%`],
+      uav.battery_left_s != null && ["Must leave in", duration(uav.battery_left_s)],
+      ["Position", uav.position ? uav.position.slice(0, 2).map((degrees) => degrees.toFixed(5)).join(", ") : UNKNOWN],
+      uav.position?.[2] != null && ["Above sea level", `${Math.round(uav.position[2])} m`],
+      ["Last heard", uav.age_s == null ? "never" : `${age(uav.age_s)} ago`],
+    ),
+    actions(state, uav),
+  );
+
+function loss({ group }, detail) {
+  if (!group) return null;
+  const without = detail.unreliability_without;
+  if (without == null) return block("If it were lost", h("p.note", "Nothing would change: it does not count now."));
+  const required = group.required_reliability;
+  const meets = 1 - without >= required;
+  return block(
+    "If it were lost",
+    facts(
+      ["Group reliability now", probability(group.reliability, group.unreliability)],
+      ["Without it", h("b", probability(1 - without, without))],
+      ["Importance", rate(detail.importance), "Reliability if it were sure to last, minus that if it were lost"],
+    ),
+    required && badge({ tone: meets ? "good" : "warning" }, `${meets ? "Still meets" : "Below"} the required ${required}`),
+  );
+}
+
+const rateMakeUp = (detail) =>
+  block(
+    "Failure rate per hour",
+    facts(...Object.entries(detail.nominal).map(([part, value]) => [`Nominal, ${part}`, rate(value)])),
+    detail.factors.map((factor) =>
+      h(
+        "div.warning",
+        h("div.row", h("b", capital(factor.name)), h("b.push.toned.number", `× ${rate(factor.coefficient)}`)),
+        h("p.note", `${sentence(factor.detail)} Acts on ${factor.part}.`),
+      ),
+    ),
+    h("div.row", h("b", "Live rate"), h("b.push.number", rate(detail.rate))),
+    h(
+      "p.note",
+      !detail.factors.length && "No stress raises it now. ",
+      "Stress coefficients are assumptions, not measurements; the configuration can change them.",
+    ),
+  );
+
+export function drawDetail(state) {
+  const panel = byId("detail");
+  const uav = store.uavs.get(store.selected);
+  const { detail } = store;
+  const wasInside = panel.contains(document.activeElement);
+  panel.hidden = !uav;
+  patch(
+    panel,
+    uav && [
+      h(
+        "div.panel-head",
+        h("h2.clip", `UAV ${uav.id}`),
+        badge(STATES[uav.state]),
+        iconButton("close", "Close the details", () => select(null)),
+      ),
+      h(
+        "div.scroll",
+        { "data-key": uav.id },
+        condition(state, uav),
+        detail && [
+          loss(state, detail),
+          rateMakeUp(detail),
+          detail.status_text && block("The autopilot's latest warning", h("q", detail.status_text)),
+          detail.timeline.length > 0 && block("Its latest events", h("ol.entries", entryRows(detail.timeline))),
+        ],
+      ),
+    ],
+  );
+  if (uav && uav.id !== shown) {
+    if (!wasInside) opener = document.activeElement;
+    panel.focus({ preventScroll: true });
+  } else if (!uav && shown && wasInside) {
+    opener?.focus({ preventScroll: true });
+  }
+  shown = uav?.id ?? null;
+}

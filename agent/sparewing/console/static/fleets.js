@@ -1,0 +1,115 @@
+// Each fleet with its posts, spares and figures, and each pool.
+
+import { actionButton, activate, resume } from "./actions.js";
+import { h } from "./dom.js";
+import { byName, integer, probability } from "./format.js";
+import { badge, facts, icon, mark } from "./parts.js";
+import { select, store } from "./store.js";
+import { POSTS, STATES, dutyOf, isCovered, isReady, needsReserve, postName } from "./words.js";
+
+const ALL_OPEN_UP_TO = 4;
+const MOST_CHIPS = 24;
+const TONES = ["critical", "warning", "busy", "good", "quiet"];
+/** The fleets that the operator has opened or closed. */
+const opened = new Map();
+
+function chip(look, text, title, id) {
+  const attributes = { "data-key": title.split(":")[0], title, "aria-label": title };
+  const content = [mark(look.icon), h("span.clip", text)];
+  if (!id) return h(`span.chip.${look.tone}`, attributes, content);
+  return h(`button.chip.${look.tone}`, { ...attributes, onclick: () => select(id) }, content);
+}
+
+function postChip(fleet, post) {
+  const holder = store.uavs.get(post.uav);
+  const look = post.state === "covered" && holder?.state === "degraded" ? STATES.degraded : POSTS[post.state];
+  const text =
+    { filling: post.incoming, relieving: [post.uav, post.incoming].filter(Boolean).join(" › ") }[post.state] ??
+    (needsReserve(post) ? look.word : (post.uav ?? look.word));
+  const who = [post.uav && `UAV ${post.uav}`, post.incoming && `UAV ${post.incoming} is coming`];
+  const title = `Post ${postName(fleet.name, post.number)}: ${[look.word, ...who].filter(Boolean).join(", ")}`;
+  return chip(look, text, title, post.incoming ?? post.uav);
+}
+
+/** The reserves on the ground, those that can launch first. */
+function reserveChips(uavs) {
+  const waiting = uavs.filter((uav) => !uav.flying && uav.post == null && !["failed", "silent"].includes(uav.state));
+  waiting.sort((a, b) => isReady(b) - isReady(a));
+  const chips = waiting.slice(0, MOST_CHIPS).map((uav) => {
+    const look = isReady(uav) ? STATES.healthy : { tone: "quiet", icon: "pause" };
+    return chip(look, uav.id, `UAV ${uav.id}: ${isReady(uav) ? "ready" : dutyOf(uav).toLowerCase()}`, uav.id);
+  });
+  const more = waiting.length > MOST_CHIPS && h("span.note", `and ${integer(waiting.length - MOST_CHIPS)} more`);
+  return chips.length ? h("div.row.wrap", chips, more) : h("span.note", "None left");
+}
+
+const toneOf = (fleet) => TONES.find((tone) => fleet.posts.some((post) => POSTS[post.state].tone === tone));
+
+const fleetBody = (state, fleet) =>
+  h(
+    "div.block",
+    h(
+      "div.roster",
+      h("span.note", "Posts"),
+      h("div.row.wrap", fleet.posts.map((post) => postChip(fleet, post))),
+      h("span.note", "Spares"),
+      reserveChips(state.uavs.filter((uav) => uav.fleet === fleet.name && !uav.pool)),
+    ),
+    facts(
+      ["Reliability alone", probability(fleet.reliability, fleet.unreliability), "Without its pool"],
+      [
+        "Survivability index",
+        fleet.survivability_index === 1 ? "1" : probability(fleet.survivability_index),
+        "An index of how well the fleet withstands its hazards, not a chance",
+      ],
+      ["Survival probability", probability(fleet.survival_probability), "The chance that enough UAVs last the horizon"],
+      fleet.continuity != null && ["Continuity", probability(fleet.continuity), "The chance that its gaps stay within their limits"],
+      ["Pool", fleet.pool ?? "none"],
+    ),
+    (fleet.stood_down || fleet.posts.some(needsReserve)) &&
+      h(
+        "div.row",
+        fleet.stood_down
+          ? actionButton(".small", "Resume", () => resume(fleet.name))
+          : actionButton(".small", "Launch a reserve", () => activate([fleet], {})),
+      ),
+  );
+
+function fleetRow(state, fleet, tone, rank) {
+  const few = state.fleets.length <= ALL_OPEN_UP_TO;
+  const open = opened.get(fleet.name) ?? (few || (rank === 0 && tone === "critical"));
+  const toggle = () => {
+    opened.set(fleet.name, !open);
+    store.onchange();
+  };
+  const covered = `${fleet.posts.filter(isCovered).length} of ${fleet.posts.length} covered`;
+  return h(
+    "li.fleet",
+    { "data-key": fleet.name },
+    h(
+      "button",
+      { "aria-expanded": String(open), onclick: toggle },
+      icon("next"),
+      h("b.clip", fleet.name),
+      h("span.push", fleet.stood_down ? badge(POSTS.stood_down) : badge({ tone }, covered)),
+    ),
+    open && fleetBody(state, fleet),
+  );
+}
+
+export function fleetsPanel(state) {
+  const many = state.fleets.length > ALL_OPEN_UP_TO;
+  const fleets = state.fleets.map((fleet) => ({ fleet, tone: toneOf(fleet) ?? "quiet" }));
+  if (many) fleets.sort((a, b) => TONES.indexOf(a.tone) - TONES.indexOf(b.tone) || byName(a.fleet.name, b.fleet.name));
+  return h(
+    "section.panel",
+    { "data-key": "fleets" },
+    h("div.panel-head", h("h2", "Fleets"), many && h("span.note", integer(fleets.length))),
+    h(many ? "ul.many.scroll" : "ul", fleets.map(({ fleet, tone }, rank) => fleetRow(state, fleet, tone, rank))),
+    state.pools.map((pool) => {
+      const uavs = state.uavs.filter((uav) => uav.pool === pool.name);
+      const ready = `${uavs.filter(isReady).length} of ${uavs.length} ready`;
+      return h("div.block", h("div.row", h("b.clip", `Pool ${pool.name}`), h("span.note.push", ready)), reserveChips(uavs));
+    }),
+  );
+}

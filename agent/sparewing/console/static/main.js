@@ -1,0 +1,51 @@
+// Starts the page, and draws every panel whenever the store changes.
+
+import { drawAttention } from "./attention.js";
+import { drawDetail } from "./detail.js";
+import { byId, patch } from "./dom.js";
+import { fleetsPanel } from "./fleets.js";
+import { drawHeadline } from "./headline.js";
+import { drawMap, startMap } from "./map.js";
+import { airframePanel, stationPanel } from "./station.js";
+import { follow, isLost, refresh, select, store } from "./store.js";
+import { drawTable, startTable } from "./table.js";
+import { drawTimeline } from "./timeline.js";
+import { drawFreshness, drawTopbar } from "./topbar.js";
+import { verdict } from "./verdict.js";
+
+let drawnAsLost = false;
+
+function draw() {
+  const { state } = store;
+  drawnAsLost = isLost();
+  drawFreshness();
+  drawTopbar(state);
+  if (!state) return;
+  const said = verdict(state);
+  const urgent = drawnAsLost || said.tone === "critical" || said.tone === "warning";
+  document.title = `${urgent ? "⚠ " : ""}${drawnAsLost ? "Connection lost" : said.title} · Sparewing`;
+  document.querySelector("main").hidden = false;
+  drawHeadline(state, said);
+  drawAttention(state);
+  drawTimeline(state);
+  drawMap(state);
+  drawTable(state);
+  patch(byId("group"), state.group && fleetsPanel(state), stationPanel(state), airframePanel(state));
+  drawDetail(state);
+}
+
+document.onkeydown = (event) => {
+  if (byId("dialog").open) return;
+  if (event.key === "Escape" && store.selected) select(null);
+  if (event.key === "/" && event.target !== byId("search")) {
+    event.preventDefault();
+    byId("search").focus();
+  }
+};
+document.onvisibilitychange = refresh;
+byId("hide-routine").onchange = draw;
+store.onchange = draw;
+setInterval(() => (isLost() === drawnAsLost ? drawFreshness() : draw()), 250);
+startTable();
+startMap();
+follow();

@@ -1,0 +1,42 @@
+// Icons and the small pieces made of them.
+
+import { h } from "./dom.js";
+
+const RING = "M8 1.75a6.25 6.25 0 1 0 0 12.5 6.25 6.25 0 0 0 0-12.5Z";
+const ICONS = {
+  good: `${RING}M5.3 8.2l1.9 1.9 3.5-3.9`,
+  busy: `${RING}M5 8h6M8.6 5.6 11 8l-2.4 2.4`,
+  pause: `${RING}M6.4 5.8v4.4M9.6 5.8v4.4`,
+  quiet: "M8 5a3 3 0 1 0 0 6 3 3 0 0 0 0-6Z",
+  warning: "M8 2 14.6 13.6H1.4ZM8 6.6v3M8 11.6v.01",
+  critical: "M5.4 1.7h5.2l3.7 3.7v5.2l-3.7 3.7H5.4l-3.7-3.7V5.4ZM5.8 5.8l4.4 4.4M10.2 5.8l-4.4 4.4",
+  silent: "M1.5 6.2a9.5 9.5 0 0 1 2.3-1.6M7 3.6a9.5 9.5 0 0 1 7.5 2.6M4.3 9.2a5.5 5.5 0 0 1 3-1.5M8 12.4v.01M2.5 2l11 11.5",
+  close: "M3.5 3.5l9 9M12.5 3.5l-9 9",
+  plus: "M3 8h10M8 3v10",
+  minus: "M3 8h10",
+  fit: "M2.5 6V2.5H6M10 2.5h3.5V6M13.5 10v3.5H10M6 13.5H2.5V10",
+  next: "M6 3l5 5-5 5",
+  previous: "M10 3 5 8l5 5",
+  theme: `${RING}M8 2v12M8 5h5M8 8h6M8 11h5`,
+  bolt: "M9 1.5 3.5 9H8l-1 5.5L12.5 7H8Z",
+  uav: "M8 2l5 12-5-3-5 3Z",
+  post: RING,
+  depot: "M2.5 2.5h11v11h-11ZM6 5.5v5M10 5.5v5M6 8h4",
+  route: "M1 8h3M6.5 8h3M12 8h3",
+  hazard: "M8 1.5 14.5 8 8 14.5 1.5 8ZM5 8l3-3M8 11l3-3",
+};
+
+export const icon = (name, classes = "") =>
+  h(`svg.icon${classes}`, { viewBox: "0 0 16 16", "aria-hidden": "true" }, h("path", { d: ICONS[name] }));
+
+/** An icon in the colour of the tone around it. */
+export const mark = (name) => icon(name, ".mark");
+
+export const badge = (look, word = look.word) => h(`span.badge.${look.tone}`, mark(look.icon ?? look.tone), word);
+
+export const iconButton = (name, label, onclick, disabled = false) =>
+  h("button.square", { type: "button", "aria-label": label, title: label, onclick, disabled }, icon(name));
+
+/** Rows of `[term, value, explanation]`. */
+export const facts = (...rows) =>
+  h("dl.facts", rows.filter(Boolean).map(([term, value, title]) => [h("dt", { title }, term), h("dd", value)]));

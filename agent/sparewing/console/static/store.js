@@ -1,0 +1,71 @@
+// What the page knows: the agent's latest state, how old it is, and what the operator has opened.
+
+import { Refusal, request } from "./api.js";
+
+const STALE_AFTER_MS = 3500;
+const LARGE_GROUP = 200;
+
+export const store = {
+  state: null,
+  /** The UAVs of `state`, by id. */
+  uavs: new Map(),
+  /** When the request that brought `state` was sent, on both clocks. */
+  asked: null,
+  /** The agent's answer to the latest request, if it was a refusal. */
+  refusal: null,
+  selected: null,
+  detail: null,
+  onchange: () => {},
+};
+
+/** One clock stops while a laptop sleeps and the other can be set back, so the older age counts. */
+export const ageMs = () =>
+  store.asked ? Math.max(performance.now() - store.asked.steady, Date.now() - store.asked.wall) : performance.now();
+
+export const isLost = () => ageMs() > STALE_AFTER_MS;
+export const offersActions = () => Boolean(store.state?.group) && !store.state.replay;
+
+let wake = () => {};
+let hurried = false;
+
+/** Asks for the state now instead of at the next turn. */
+export function refresh() {
+  hurried = true;
+  wake();
+}
+
+export function select(id) {
+  store.selected = id;
+  store.detail = null;
+  store.onchange();
+  refresh();
+}
+
+async function fetchDetail(id) {
+  const detail = await request(`uavs/${encodeURIComponent(id)}`).catch(() => null);
+  if (store.selected === id) store.detail = detail;
+}
+
+async function fetchState() {
+  const asked = { steady: performance.now(), wall: Date.now() };
+  try {
+    const [state] = await Promise.all([request("state"), store.selected && fetchDetail(store.selected)]);
+    Object.assign(store, { state, asked, refusal: null, uavs: new Map(state.uavs.map((uav) => [uav.id, uav])) });
+  } catch (error) {
+    store.refusal = error instanceof Refusal ? error : null;
+  }
+}
+
+export async function follow() {
+  for (;;) {
+    hurried = false;
+    await fetchState();
+    // A fault in drawing must not end the polling.
+    queueMicrotask(store.onchange);
+    if (hurried) continue;
+    await new Promise((resolve) => {
+      wake = resolve;
+      setTimeout(resolve, store.uavs.size > LARGE_GROUP ? 1000 : 500);
+    });
+  }
+}

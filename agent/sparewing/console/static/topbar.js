@@ -1,0 +1,75 @@
+// The bar on top, and the banner that says when the page cannot be trusted.
+
+import { actionButton, injectFault, resume, setMode, signIn, standDown } from "./actions.js";
+import { byId, h, patch } from "./dom.js";
+import { clock, duration, sentence } from "./format.js";
+import { badge, icon, iconButton, mark } from "./parts.js";
+import { ageMs, isLost, offersActions, store } from "./store.js";
+
+function switchTheme() {
+  const root = document.documentElement;
+  root.dataset.theme = localStorage.theme = root.dataset.theme === "dark" ? "light" : "dark";
+  store.onchange();
+}
+
+function controls(state) {
+  const mode = (name, label, title) =>
+    actionButton("", label, () => setMode(name), { title, "aria-pressed": String(state.mode === name) });
+  return [
+    state.faults && h("button", { onclick: injectFault, disabled: isLost() }, icon("bolt"), "Inject a fault"),
+    offersActions() &&
+      h(
+        "div.segments",
+        { role: "group", "aria-label": "Mode" },
+        mode("advise", "Advise", "Each command waits for your approval"),
+        mode("auto", "Auto", "Commands go at once"),
+      ),
+    state.fleets.some((fleet) => fleet.stood_down) && actionButton("", "Resume all", () => resume()),
+    state.fleets.some((fleet) => !fleet.stood_down) && actionButton("", "Stand down", standDown),
+  ];
+}
+
+export function drawTopbar(state) {
+  const names = [state?.group?.name, state?.station && `station ${state.station}`].filter(Boolean);
+  patch(byId("identity"), h("b", "Sparewing"), h("span.muted.clip", names.join(" · ")));
+  patch(byId("controls"), state && controls(state), iconButton("theme", "Switch light and dark", switchTheme));
+}
+
+function pulse(state) {
+  if (isLost()) return { tone: "critical", icon: "silent", word: `No data for ${duration(ageMs() / 1000)}` };
+  if (!state) return { tone: "quiet", word: "Connecting" };
+  if (state.replay === "finished") return { tone: "busy", icon: "pause", word: `Replay ended ${clock(state.t)}` };
+  if (state.replay) return { tone: "busy", word: `Replay ${clock(state.t)}` };
+  return { tone: "good", word: `Live ${clock(state.t)}` };
+}
+
+const banner = (tone, name, title, text, extra) =>
+  h(`div.${tone}`, mark(name), h("p", h("b", title), text), extra);
+
+function warning({ state, refusal }) {
+  if (refusal?.status === 401) {
+    const title = sessionStorage.token ? "That token was not accepted" : "This agent needs its token";
+    const text = state ? "What you see is out of date." : "It is the token under [http] in the configuration.";
+    return banner("warning", "warning", title, text, h("button.push", { onclick: signIn }, "Sign in"));
+  }
+  if (!state && refusal) return banner("busy", "pause", "No data yet", sentence(refusal.message));
+  if (isLost()) {
+    const text = refusal ? sentence(refusal.message) : "The agent does not answer. Trying again.";
+    return banner("critical", "silent", "Connection lost: this page is out of date", text);
+  }
+  if (state?.stale) {
+    const text = "The station is deaf or overloaded. Silence launches nothing until it hears again.";
+    return banner("warning", "silent", "Telemetry lost: the figures are stale", text);
+  }
+  return null;
+}
+
+/** Runs on a timer too, since the lack of news is what it reports. */
+export function drawFreshness() {
+  document.body.classList.toggle("lost", isLost());
+  const look = pulse(store.state);
+  const pill = badge(look);
+  pill.classList.add("pill");
+  patch(byId("pulse"), pill);
+  patch(byId("banner"), warning(store));
+}

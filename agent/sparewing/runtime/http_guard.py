@@ -1,0 +1,99 @@
+"""Who may read and who may act.
+
+Any web page that the operator opens can send requests to this port, and can point its own host name at
+127.0.0.1. So an action must come from the console's own origin, under a host name known to be ours. There
+are no cookies: the token travels in a header, which another site cannot make a browser add.
+"""
+
+import hmac
+import ipaddress
+import socket
+from collections.abc import Iterable
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+from sparewing.errors import InputError
+
+SECURITY_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; font-src 'self'; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+PROBES = ("/healthz", "/readyz")
+
+
+class Guard:
+    def __init__(self, listen_host: str, token: str | None, hosts: Iterable[str]) -> None:
+        self._exposed = not _is_loopback(listen_host)
+        if self._exposed and not token:
+            raise InputError(
+                f"[http] listen names {listen_host}, which other computers can reach, and there is no token: "
+                "set `token` in [http], or listen on 127.0.0.1"
+            )
+        self._token = _as_bytes(token) if token else None
+        own = [listen_host, socket.gethostname()] if self._exposed else []
+        self._names = {_host_of(name) for name in [*own, *hosts]} - {""}
+
+    def check(self, request: web.Request) -> None:
+        """Raise the HTTP error that a request deserves, if any."""
+        if request.path in PROBES:
+            return
+        acting = request.method not in ("GET", "HEAD")
+        if acting or not self._token:
+            self._check_host(request.headers.get("Host", ""))
+        if acting:
+            _check_origin(request)
+        if self._token and (request.path == "/metrics" or request.path.startswith("/api/")):
+            scheme, _, offered = request.headers.get("Authorization", "").partition(" ")
+            if scheme.lower() != "bearer" or not hmac.compare_digest(_as_bytes(offered), self._token):
+                raise web.HTTPUnauthorized(
+                    text="the token is missing or wrong: send `Authorization: Bearer TOKEN`",
+                    headers={"WWW-Authenticate": 'Bearer realm="sparewing"'},
+                )
+
+    def _check_host(self, header: str) -> None:
+        host = _host_of(header)
+        if not (_is_loopback(host) or host in self._names or (self._exposed and _address(host))):
+            raise web.HTTPForbidden(
+                text=f"the host name {host!r} is not known to be this agent's: add it to `hosts` in [http]"
+            )
+
+
+def _check_origin(request: web.Request) -> None:
+    """Browsers send `Origin` with every POST. A script sends none, and is let through."""
+    host = request.headers["Host"].lower()
+    origin = request.headers.get("Origin")
+    foreign = origin is not None and origin.lower() not in (f"http://{host}", f"https://{host}")
+    if foreign or request.headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none"):
+        raise web.HTTPForbidden(text="actions from another origin are refused")
+
+
+def _as_bytes(token: str) -> bytes:
+    return token.strip().encode(errors="surrogateescape")
+
+
+def _host_of(authority: str) -> str:
+    """The host in `HOST[:PORT]`, in lower case; empty if there is none."""
+    try:
+        return (urlsplit(f"//{authority}").hostname or "").removesuffix(".")
+    except ValueError:
+        return ""
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def _is_loopback(host: str) -> bool:
+    address = _address(host)
+    return address.is_loopback if address else host.lower() == "localhost"
