@@ -1,16 +1,21 @@
 """A real Mosquitto on loopback, and a client that collects what passes through it."""
 
+import contextlib
 import getpass
 import json
+import re
+import shutil
 import socket
 import subprocess
 import threading
 
 import paho.mqtt.client as paho
 
-from tests.support.paths import program
+from sparewing.config.station import MqttConfig
+from sparewing.runtime.mqtt import Connection
+from tests.support.paths import ROOT, program
 from tests.support.processes import free_port
-from tests.support.waiting import wait_for
+from tests.support.waiting import until, wait_for
 
 
 class Mosquitto:
@@ -97,3 +102,72 @@ class Listener:
     def __exit__(self, *_):
         self._client.disconnect()
         self._client.loop_stop()
+
+
+class Client(Connection):
+    """The product's own connection, noting all that it is told."""
+
+    def __init__(self, url, name, *subscriptions, settings=None, will=None):
+        self.messages, self.states = [], []
+        super().__init__(
+            settings or MqttConfig(),
+            url=url,
+            client_id=name,
+            subscriptions=subscriptions,
+            will=will,
+            on_message=lambda *message: self.messages.append(message),
+            on_state=self.states.append,
+        )
+
+    @contextlib.asynccontextmanager
+    async def up(self):
+        """Like `async with`, but waits for the first attempt, which must succeed."""
+        async with self:
+            assert await until(lambda: self.states) == [None]
+            yield self
+
+
+class SecureMosquitto(Mosquitto):
+    """deploy/mosquitto.conf and its access control list, with only the paths and the addresses changed.
+
+    The certificates are made by the very commands that docs/security.md shows.
+    """
+
+    USERS = ("ops", "standby", "hangar", "north-pad", "south-pad")
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.folder = folder
+        self.certificate_port = free_port()
+        page = (ROOT / "docs" / "security.md").read_text(encoding="utf-8")
+        (script,) = [
+            block for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL) if "openssl req" in block
+        ]
+        program("openssl")
+        script = script.replace("broker.example.org", "localhost")
+        subprocess.run([program("sh"), "-ec", script], cwd=folder, check=True, capture_output=True)
+        passwords = folder / "passwords"
+        passwords.write_text("".join(f"{user}:{self.password(user)}\n" for user in self.USERS))
+        subprocess.run([program("mosquitto_passwd"), "-U", passwords], check=True, capture_output=True)
+        shutil.copy(ROOT / "deploy" / "mosquitto.acl", folder)
+        text = (
+            (ROOT / "deploy" / "mosquitto.conf").read_text().replace("/etc/mosquitto/sparewing", str(folder))
+        )
+        for shipped, port in ((8883, self.port), (8884, self.certificate_port)):
+            text = text.replace(f"listener {shipped}\n", f"listener {port} 127.0.0.1\n")
+        assert text.count("\nlistener ") == text.count(" 127.0.0.1\n")
+        self.conf.write_text(f"user {getpass.getuser()}\n{text}")
+
+    @staticmethod
+    def password(user):
+        return f"secret-of-{user}"
+
+    def with_password(self, user):
+        """The keys of an `[mqtt]` table."""
+        url = f"mqtts://localhost:{self.port}"
+        return {"url": url, "ca_file": str(self.folder / "ca.crt"), "password": self.password(user)}
+
+    def with_certificate(self, user):
+        files = {"ca_file": "ca.crt", "cert_file": f"{user}.crt", "key_file": f"{user}.key"}
+        url = f"mqtts://localhost:{self.certificate_port}"
+        return {"url": url} | {key: str(self.folder / name) for key, name in files.items()}

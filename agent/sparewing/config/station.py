@@ -1,12 +1,16 @@
 """What a station connects to, listens on and keeps."""
 
-from typing import Annotated
+import hashlib
+import re
+from collections.abc import Iterator
+from typing import Annotated, Any
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
 from sparewing.config.base import Many, Name, RelativePath, Table
 from sparewing.config.endpoint import parse_address, parse_link
+from sparewing.config.mistakes import Mistake
 from sparewing.config.secrets import Secret
 from sparewing.config.units import Bytes, PerHour, Seconds
 
@@ -28,7 +32,9 @@ def _broker_url(url: str) -> str:
         raise ValueError("must not hold credentials; give them as username and password")
     try:
         parts = urlsplit(url.strip())
-        if parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0:
+        extras = parts.path.strip("/") or parts.query or parts.fragment
+        if parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.port != 0 and not extras:
+            parts.hostname.encode("idna")
             return parts.geturl()
     except ValueError:
         pass
@@ -40,6 +46,17 @@ class LinkConfig(Table):
     network: Name | None = None
     request_streams: bool = False
     signing_key: Secret | None = None
+    """64 hexadecimal digits, or a passphrase."""
+
+    @property
+    def key(self) -> bytes | None:
+        """The 32 bytes that sign this link's frames. A passphrase is hashed as ground stations hash it."""
+        if self.signing_key is None:
+            return None
+        text = self.signing_key.get_secret_value()
+        if digits := re.fullmatch(r"(?:0x)?([0-9a-f]{64})", text.strip(), re.IGNORECASE):
+            return bytes.fromhex(digits[1])
+        return hashlib.sha256(text.encode(errors="surrogateescape")).digest()
 
 
 class MqttConfig(Table):
@@ -48,10 +65,22 @@ class MqttConfig(Table):
     listen: Annotated[str, AfterValidator(_address)] = "127.0.0.1:1883"
     """Where that broker listens."""
     username: str | None = None
+    """With a password alone, each station and depot logs in under its own name."""
     password: Secret | None = None
     ca_file: RelativePath | None = None
     cert_file: RelativePath | None = None
     key_file: RelativePath | None = None
+    key_password: Secret | None = None
+
+    @classmethod
+    def prepare(cls, data: dict[str, Any]) -> Iterator[Mistake]:
+        given = {key for key, value in data.items() if value is not None}
+        if not str(data.get("url")).strip().lower().startswith("mqtts:"):
+            for key in sorted(given & {"ca_file", "cert_file", "key_file"}):
+                yield Mistake((key,), 'is used only with TLS; write url = "mqtts://HOST:8883"')
+        elif "cert_file" not in given:
+            for key in sorted(given & {"key_file", "key_password"}):
+                yield Mistake((key,), "needs the client's certificate too; add cert_file")
 
 
 class HttpConfig(Table):
@@ -65,7 +94,10 @@ class StorageConfig(Table):
     directory: RelativePath | None = None
     """None for the user's state folder."""
     retention: Seconds = Field(default=30 * 86_400.0, gt=0)
+    """How long events and recordings are kept."""
+    record: bool = True
     max_size: Bytes = Field(default=2 * 10**9, gt=0)
+    """Of all the recordings together."""
 
 
 class StationConfig(Table):

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import hmac
-import ipaddress
 import logging
 import socket
 from typing import Any, Self
@@ -13,7 +12,8 @@ from amqtt.broker import Broker
 from sparewing.config.endpoint import join_address
 from sparewing.errors import InputError
 from sparewing.runtime.loop import cancel
-from sparewing.runtime.sockets import listen
+from sparewing.runtime.mqtt import embedded_url
+from sparewing.runtime.sockets import is_loopback, listen
 
 MAX_CLIENTS = 500
 STOP_TIMEOUT_S = 2.0
@@ -22,18 +22,16 @@ log = logging.getLogger(__name__)
 
 
 class _Broker(Broker):  # type: ignore[misc]
-    def __init__(self, login: tuple[str, str] | None) -> None:
+    def __init__(self, password: str | None) -> None:
         # We accept the connections ourselves, which gives us the real port and a plain error.
         super().__init__({"listeners": {"default": {"type": "external"}}, "plugins": {}})
-        self._login = login
+        self._password = password
 
     async def _authenticate(self, session: Any, _: object) -> bool:
         # amqtt queues without limit for a client that is away, unless it is anonymous.
         session.is_anonymous = True
-        if self._login is None:
-            return True
-        given = "\0".join((session.username or "", session.password or ""))
-        return hmac.compare_digest(given.encode(), "\0".join(self._login).encode())
+        given = (session.password or "").encode()
+        return self._password is None or hmac.compare_digest(given, self._password.encode())
 
     async def _publish_retained_messages_for_subscription(
         self, wanted: tuple[str, int], session: Any
@@ -44,37 +42,32 @@ class _Broker(Broker):  # type: ignore[misc]
 
 
 class EmbeddedBroker:
-    """MQTT 3.1.1 without TLS. With a `login` (user name and password), every client must give it."""
+    """MQTT 3.1.1 without TLS. With a `password`, every client must give it, under any name."""
 
-    def __init__(self, host: str, port: int, login: tuple[str, str] | None = None) -> None:
+    def __init__(self, host: str, port: int, password: str | None = None) -> None:
         self._address = host, port
-        self._login = login
+        self._password = password
         self._clients: dict[asyncio.Task[Any] | None, asyncio.StreamWriter] = {}
         self.url = ""
         """Where a client on this computer finds it."""
 
     async def __aenter__(self) -> Self:
+        if self._password is None and not is_loopback(self._address[0]):
+            raise InputError(
+                f"mqtt.listen: anyone who can reach {join_address(*self._address)} could launch a UAV; "
+                "set [mqtt] password, or listen on 127.0.0.1"
+            )
         sock = listen(
             *self._address,
             socket.SOCK_STREAM,
             purpose="the embedded broker",
             mend="If a broker runs there, name it in [mqtt] url; otherwise change [mqtt] listen.",
         )
-        host, port = sock.getsockname()[:2]
-        address = ipaddress.ip_address(host)
-        if not address.is_loopback and self._login is None:
-            sock.close()
-            raise InputError(
-                f"mqtt.listen: anyone who can reach {join_address(host, port)} could launch a UAV; "
-                "set [mqtt] username and password, or listen on 127.0.0.1"
-            )
-        if address.is_unspecified:
-            host = "127.0.0.1" if address.version == 4 else "::1"
-        self.url = f"mqtt://{join_address(host, port)}"
+        self.url = embedded_url(*sock.getsockname()[:2])
         for library in ("amqtt", "transitions"):
             # They log a traceback for each client that drops out, and whole packets at lower levels.
             logging.getLogger(library).setLevel(logging.CRITICAL)
-        self._broker = _Broker(self._login)
+        self._broker = _Broker(self._password)
         await self._broker.start()
         self._server = await asyncio.start_server(self._serve, sock=sock)
         return self

@@ -15,6 +15,9 @@ def _elapsed() -> float:
 class Clock:
     """Seconds since its making, times `speed`. All the parts of a sped-up simulation share one."""
 
+    counts_suspension = sys.platform == "linux"
+    """Where it does not, a suspension shows only as a forward step of the wall clock."""
+
     def __init__(self, speed: float = 1.0) -> None:
         self.speed = speed
         self._origin = _elapsed()

@@ -3,7 +3,9 @@
 import asyncio
 import signal
 import sys
+import threading
 from collections.abc import Callable, Coroutine
+from concurrent.futures import Future
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -45,3 +47,18 @@ async def cancel(*tasks: asyncio.Task[Any] | None) -> None:
         for task in waiting:
             task.cancel()
         _, waiting = await asyncio.wait(waiting, timeout=1)
+
+
+async def in_daemon_thread(job: Callable[[], T]) -> T:
+    """Like `asyncio.to_thread`, for a long job that the loop must not wait for when it closes."""
+    outcome: Future[T] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def work() -> None:
+        try:
+            outcome.set_result(job())
+        except BaseException as error:  # noqa: BLE001
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, name="sparewing-job", daemon=True).start()
+    return await asyncio.wrap_future(outcome)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import ipaddress
 import os
 import socket
 import sys
@@ -21,6 +22,13 @@ def why(error: OSError) -> str:
         return "no answer"
     words = os.strerror(error.errno) if error.errno and error.errno in errno.errorcode else str(error)
     return words[:1].lower() + words[1:]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
 
 
 def listen(host: str, port: int, kind: socket.SocketKind, *, purpose: str, mend: str) -> socket.socket:

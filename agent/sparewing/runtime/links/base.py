@@ -30,7 +30,7 @@ class Link(ABC):
         self.dropped = 0
         """Datagrams or reads that are known to be lost because they were not taken in time."""
         self.unsent = 0
-        self.on_overflow: Callable[[], None] = lambda: None
+        self.on_overflow: Callable[[], object] = lambda: None
         """Called when data has been lost, or may have been, before what came after it is handed on."""
         self._on_data = on_data
         self._on_state = on_state

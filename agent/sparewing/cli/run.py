@@ -1,0 +1,105 @@
+"""`sparewing run`: the live agent, until SIGINT or SIGTERM."""
+
+import argparse
+import contextlib
+import logging
+import os
+import threading
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import asyncio
+
+    from sparewing.runtime.agent import Agent
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", metavar="CONFIG", help="the group's configuration")
+    parser.add_argument(
+        "--station", metavar="NAME", help="which station this is (default: the first central one)"
+    )
+    parser.add_argument("--json", action="store_true", help="print each event as a line of JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    from sparewing.cli.render import EventPrinter
+    from sparewing.config import load_config
+    from sparewing.events import AlarmEvent, Event
+    from sparewing.runtime import loop
+    from sparewing.runtime.agent import Agent
+    from sparewing.runtime.printing import BackgroundPrinter, background_logging
+
+    config = load_config(args.config)
+    printer = BackgroundPrinter[Event](
+        EventPrinter(json=args.json).print,
+        on_closed=lambda: log.warning(
+            "Standard output is closed. The watch goes on until the agent is stopped."
+        ),
+    )
+
+    def on_event(event: Event) -> None:
+        printer.print(event)
+        # A program reads the JSON. The person who started it reads standard error.
+        if args.json and isinstance(event, AlarmEvent):
+            log.warning("%s: %s", "Alarm" if event.active else "Cleared", event.text)
+
+    async def main(stop: "asyncio.Event") -> None:
+        agent = Agent(config, args.station, on_event=on_event)
+        agent.queue_drops["output"] = lambda: printer.dropped
+        await _serve(agent, stop)
+
+    with background_logging(), printer:
+        loop.run(main)
+    _leave_if_stuck()
+    return 0
+
+
+async def _serve(agent: "Agent", stop: "asyncio.Event") -> None:
+    import asyncio
+
+    from sparewing.runtime.loop import cancel
+
+    async with contextlib.AsyncExitStack() as exits:
+        # Compiling takes a while, and a signal must not have to wait for it.
+        starting = asyncio.create_task(exits.enter_async_context(agent))
+        stopping = asyncio.create_task(stop.wait())
+        await asyncio.wait([starting, stopping], return_when=asyncio.FIRST_COMPLETED)
+        await cancel(starting, stopping)
+        if not starting.cancelled():
+            starting.result()
+            _introduce(agent)
+            await agent.wait(stop)
+
+
+def _introduce(agent: "Agent") -> None:
+    from sparewing.config.endpoint import join_address
+
+    config = agent.config
+    log.info("Station %s of group %s, in %s mode.", agent.station, config.group.name, _mode(agent))
+    for link, address in zip(config.links_of(agent.station), agent.link_addresses, strict=True):
+        url = f"{link.url.partition(':')[0]}:{join_address(*address)}" if address else link.url
+        log.info("  Telemetry: %s%s", url, f" (network {link.network})" if link.network else "")
+    if not agent.link_addresses:
+        log.info('  Telemetry: none. To hear UAVs, add [[links]] with url = "udpin:127.0.0.1:14550".')
+    embedded = config.mqtt_of(agent.station).url is None
+    log.info("  Broker: %s%s", agent.broker_url, " (embedded)" if embedded else "")
+    log.info("  Storage: %s", agent.directory)
+    log.info("  Console: %s", agent.http.url)
+
+
+def _mode(agent: "Agent") -> str:
+    """The operator's last choice, which outlives a restart, may differ from the configured one."""
+    snapshot = agent.snapshot()
+    assert snapshot
+    return snapshot.dispatch.mode
+
+
+def _leave_if_stuck() -> None:
+    """Python would wait for ever on a thread that hangs in a pipe or a disk, or crash one that compiles."""
+    for thread in threading.enumerate():
+        if thread.name.startswith("sparewing-"):
+            thread.join(1)
+            if thread.is_alive():
+                os._exit(0)

@@ -1,0 +1,199 @@
+"""The SQLite journal: the state that a restarted agent resumes from, and the events that `history` lists.
+
+Everything here blocks. The live agent reaches it through `Scribe`.
+"""
+
+import contextlib
+import json
+import sqlite3
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sparewing.errors import InputError, SparewingError
+
+FILE_NAME = "journal.sqlite"
+APPLICATION_ID = int.from_bytes(b"SpWg")
+MIGRATIONS = (
+    """
+    CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+    CREATE TABLE events (id INTEGER PRIMARY KEY, time REAL NOT NULL, event TEXT NOT NULL, body TEXT NOT NULL);
+    CREATE INDEX events_by_time ON events (time);
+    """,
+)
+"""Each script leads to the next schema version. A released one never changes."""
+VERSION = len(MIGRATIONS)
+MAX_EVENTS = 500_000
+PRUNED_AT_ONCE = 200
+"""So that pruning never keeps a command waiting."""
+PAGE_EVENTS = 2000
+
+
+class JournalInUse(SparewingError):
+    pass
+
+
+class Entry(NamedTuple):
+    time: float
+    """Unix time."""
+    event: str
+    body: str
+    """The event as JSON."""
+
+
+def is_damage(error: BaseException) -> bool:
+    """Whether the file itself is at fault, not the disk."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+class Lock:
+    """One agent's hold on a folder. SQLite's own locks serve every system, and end with their process."""
+
+    def __init__(self, directory: Path) -> None:
+        directory.mkdir(parents=True, exist_ok=True)
+        self._db = sqlite3.connect(directory / "agent.lock", timeout=0, isolation_level=None)
+        try:
+            self._db.execute("PRAGMA journal_mode = OFF")
+            self._db.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            self._db.close()
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise JournalInUse(
+                    f"another agent is using the journal in {directory}; "
+                    "stop it, or start this one as another --station"
+                ) from None
+            raise
+
+    def release(self) -> None:
+        self._db.close()
+
+
+class Journal:
+    """Open for writing, and brought up to the present schema. Raises `sqlite3.Error` if the disk fails."""
+
+    def __init__(self, path: Path) -> None:
+        self._db = sqlite3.connect(path, timeout=1, isolation_level=None)
+        try:
+            version = _version(self._db, path)
+            self._db.execute("PRAGMA journal_mode = WAL")
+            for reached, script in enumerate(MIGRATIONS[version:], version + 1):
+                self._db.executescript(
+                    f"BEGIN; {script} PRAGMA application_id = {APPLICATION_ID};"
+                    f"PRAGMA user_version = {reached}; COMMIT"
+                )
+        except BaseException:
+            self._db.close()
+            raise
+        self._synced: bool | None = None
+
+    def write(
+        self,
+        changes: Mapping[str, str | None],
+        entries: Sequence[Entry],
+        oldest: float,
+        *,
+        whole: bool = False,
+    ) -> None:
+        """Commit all or nothing, and forget events from before `oldest`. `whole` replaces the state."""
+        db = self._db
+        # State must outlive a power cut. Events alone are not worth waiting for the disk.
+        if (synced := bool(changes) or whole) != self._synced:
+            db.execute(f"PRAGMA synchronous = {'FULL' if synced else 'NORMAL'}")
+            self._synced = synced
+        with db:
+            db.execute("BEGIN IMMEDIATE")
+            if whole:
+                db.execute("DELETE FROM state")
+            for key, value in changes.items():
+                if value is None:
+                    db.execute("DELETE FROM state WHERE key = ?", (key,))
+                else:
+                    db.execute("REPLACE INTO state VALUES (?, ?)", (key, value))
+            if entries:
+                db.executemany("INSERT INTO events (time, event, body) VALUES (?, ?, ?)", entries)
+                db.execute("DELETE FROM events WHERE id <= last_insert_rowid() - ?", (MAX_EVENTS,))
+            db.execute(
+                "DELETE FROM events WHERE id IN (SELECT id FROM events WHERE time < ? LIMIT ?)",
+                (oldest, PRUNED_AT_ONCE),
+            )
+
+    def close(self) -> None:
+        with contextlib.suppress(sqlite3.Error):
+            self._db.close()
+
+
+def read_state(path: Path) -> dict[str, str]:
+    with _reading(path) as db:
+        return dict(db.execute("SELECT key, value FROM state")) if _version(db, path) else {}
+
+
+def read_events(
+    path: Path,
+    *,
+    since: float | None = None,
+    until: float | None = None,
+    kinds: Iterable[str] = (),
+    uav: str | None = None,
+    fleet: str | None = None,
+    last: int | None = None,
+) -> Iterator[tuple[float, dict[str, Any]]]:
+    """The time and content of each matching event, oldest first. The agent may be running."""
+    wanted = json.dumps(list(kinds))
+    values = {"since": since, "until": until, "kinds": wanted, "uav": uav, "fleet": fleet, "last": last}
+    matching = """
+        (:since IS NULL OR time >= :since) AND (:until IS NULL OR time <= :until)
+        AND (:kinds = '[]' OR event IN (SELECT value FROM json_each(:kinds)))
+        AND (:uav IS NULL OR :uav IN (json_extract(body, '$.uav'), json_extract(body, '$.detail.uav'),
+            json_extract(body, '$.replaces')))
+        AND (:fleet IS NULL OR :fleet IN (json_extract(body, '$.fleet'),
+            json_extract(body, '$.detail.fleet')))
+    """
+    with _reading(path) as db:
+        if not _version(db, path):
+            return
+        after = 0
+        if last is not None:
+            skipped = f"SELECT id FROM events WHERE {matching} ORDER BY id DESC LIMIT 1 OFFSET :last"
+            (after,) = db.execute(skipped, values).fetchone() or (0,)
+        # Page by page: a read left open, behind a pager for example, would make the agent's log grow.
+        page = f"SELECT id, time, body FROM events WHERE id > :after AND {matching} ORDER BY id LIMIT :size"
+        while rows := db.execute(page, values | {"after": after, "size": PAGE_EVENTS}).fetchall():
+            yield from ((time, json.loads(body)) for _, time, body in rows)
+            after = rows[-1][0]
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
+    """SQLite reads a WAL database through files beside it, which a full or read-only disk may not allow."""
+    uri = path.absolute().as_uri()
+    with contextlib.closing(sqlite3.connect(f"{uri}?mode=ro", uri=True)) as db:
+        try:
+            db.execute("PRAGMA user_version")
+        except sqlite3.OperationalError:
+            pass
+        else:
+            yield db
+            return
+    log = path.with_name(f"{path.name}-wal")
+    lockless = "win32-none" if sys.platform == "win32" else "unix-none"
+    how = f"mode=ro&vfs={lockless}" if log.exists() and log.stat().st_size else "immutable=1"
+    with contextlib.closing(sqlite3.connect(f"{uri}?{how}", uri=True)) as db:
+        # In this mode the log's index is kept in memory.
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")
+        yield db
+
+
+def _version(db: sqlite3.Connection, path: Path) -> int:
+    """0 for a file that is still empty."""
+    owner, version, tables = db.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if tables and owner != APPLICATION_ID:
+        raise InputError(f"{path} is another program's database, not a journal; move it away")
+    if version > VERSION:
+        raise InputError(
+            f"{path} was written by a newer Sparewing (schema {version}; this one reads up to {VERSION}); "
+            "upgrade Sparewing, or choose another [storage] directory"
+        )
+    return int(version)

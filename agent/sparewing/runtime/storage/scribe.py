@@ -1,0 +1,227 @@
+"""Keeps the journal for the live agent, and holds each message until the state behind it is committed.
+
+The disk is touched only from a thread. When it fails or stalls, messages go out without waiting, and the
+journal catches up from memory once it can: an empty post is worse than a gap in the record.
+"""
+
+import asyncio
+import contextlib
+import logging
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from sparewing.errors import InputError
+from sparewing.events import Event
+from sparewing.output import Output, Publish
+from sparewing.runtime.clock import Clock
+from sparewing.runtime.loop import cancel
+from sparewing.runtime.sockets import why
+from sparewing.runtime.storage.journal import (
+    FILE_NAME,
+    Entry,
+    Journal,
+    JournalInUse,
+    Lock,
+    is_damage,
+    read_state,
+)
+
+PATIENCE_S = 0.5
+"""The longest that a message waits for the disk."""
+RETRY_S = 1.0
+PRUNE_EVERY_S = 10.0
+STOP_TIMEOUT_S = 5.0
+MAX_WAITING_EVENTS = 20_000
+FAILURES = (OSError, sqlite3.Error, JournalInUse, InputError)
+
+log = logging.getLogger(__name__)
+
+
+class Scribe:
+    """`on_trouble` is told why the journal is behind, and None when it has caught up."""
+
+    def __init__(
+        self,
+        directory: Path,
+        retention: float,
+        clock: Clock,
+        publish: Callable[[Publish], None],
+        on_trouble: Callable[[str | None], None],
+    ) -> None:
+        self.dropped = 0
+        """Events that were given up while the journal was behind."""
+        self._disk = _Disk(directory, retention)
+        self._thread = ThreadPoolExecutor(1, "sparewing-journal")
+        self._clock = clock
+        self._publish = publish
+        self._on_trouble = on_trouble
+        self._trouble: str | None = None
+        self._state: dict[str, str] = {}
+        self._changes: dict[str, str | None] = {}
+        self._events: deque[tuple[float, Event]] = deque()
+        self._revision = self._committed = 0
+        self._held: deque[tuple[int, float, Sequence[Publish]]] = deque()
+        """Messages, with the revision of the state that they wait for and the time that they give up."""
+        self._timer: asyncio.TimerHandle | None = None
+        self._work = asyncio.Event()
+        self._idle = asyncio.Event()
+        self._task: asyncio.Task[None] | None = None
+
+    async def load(self) -> dict[str, str]:
+        """Take the folder, and read what is kept there. A disk that fails is no reason not to start."""
+        self._state = await asyncio.get_running_loop().run_in_executor(self._thread, self._disk.load)
+        return dict(self._state)
+
+    def start(self) -> None:
+        self._task = asyncio.create_task(self._keep_writing())
+
+    def submit(self, output: Output) -> None:
+        if output.records:
+            self._revision += 1
+            for key, value in output.records.items():
+                if value is None:
+                    self._state.pop(key, None)
+                else:
+                    self._state[key] = value
+            self._changes.update(output.records)
+        if output.events:
+            now = self._clock.unix_time()
+            self._events.extend((now, event) for event in output.events)
+            self._trim()
+        if output.records or output.events:
+            self._idle.clear()
+            self._work.set()
+        if output.messages:
+            self._held.append((self._revision, time.monotonic() + PATIENCE_S, output.messages))
+            self._release()
+
+    async def flush(self) -> None:
+        """Wait until all that was submitted is written, or has failed to be."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(PATIENCE_S):
+                await self._idle.wait()
+
+    async def close(self) -> None:
+        await cancel(self._task)
+        if self._task:
+            # The task may have been cut short in a write, so the last one replaces the whole state.
+            self._task = asyncio.create_task(self._write(whole=True))
+            await asyncio.wait([self._task], timeout=STOP_TIMEOUT_S)
+            await cancel(self._task)
+            self._committed = self._revision
+            self._release()
+        await asyncio.wait([asyncio.wrap_future(self._thread.submit(self._disk.close))], timeout=PATIENCE_S)
+        self._thread.shutdown(wait=False)
+
+    def _trim(self) -> None:
+        while len(self._events) > MAX_WAITING_EVENTS:
+            self._events.popleft()
+            self.dropped += 1
+
+    def _release(self) -> None:
+        while self._held and (self._trouble or self._held[0][0] <= self._committed):
+            for message in self._held.popleft()[2]:
+                self._publish(message)
+        if self._timer:
+            self._timer.cancel()
+        if self._held:
+            left = self._held[0][1] - time.monotonic()
+            self._timer = asyncio.get_running_loop().call_later(left, self._report, "the disk is too slow")
+
+    def _report(self, trouble: str | None) -> None:
+        changed, self._trouble = trouble != self._trouble, trouble
+        self._release()
+        if changed:
+            self._on_trouble(trouble)
+
+    async def _keep_writing(self) -> None:
+        await self._write(whole=False)
+        while True:
+            if self._trouble:
+                await asyncio.sleep(RETRY_S)
+            else:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(PRUNE_EVERY_S):
+                        await self._work.wait()
+            await self._write(whole=self._trouble is not None)
+
+    async def _write(self, *, whole: bool) -> None:
+        changes: Mapping[str, str | None] = dict(self._state) if whole else self._changes
+        events, revision, began = list(self._events), self._revision, time.monotonic()
+        self._changes = {}
+        self._events.clear()
+        self._work.clear()
+        job = self._thread.submit(self._disk.write, changes, events, self._clock.unix_time(), whole)
+        try:
+            await asyncio.shield(asyncio.wrap_future(job))
+        except FAILURES as error:
+            self._events.extendleft(reversed(events))
+            self._trim()
+            self._report(why(error) if isinstance(error, OSError) else str(error))
+        else:
+            self._committed = revision
+            # One quick write of everything ends the trouble. What changed meanwhile goes with the next.
+            if self._trouble and whole and time.monotonic() - began < PATIENCE_S:
+                self._report(None)
+            self._release()
+        if self._trouble or not self._work.is_set():
+            self._idle.set()
+
+
+class _Disk:
+    """The journal's files, opened again after each failure. Only the scribe's thread may call it."""
+
+    def __init__(self, directory: Path, retention: float) -> None:
+        self._path = directory / FILE_NAME
+        self._retention = retention
+        self._lock: Lock | None = None
+        self._journal: Journal | None = None
+        self._unread = False
+
+    def load(self) -> dict[str, str]:
+        with contextlib.suppress(OSError, sqlite3.Error):  # The first write will say what is wrong.
+            self._lock = Lock(self._path.parent)
+        try:
+            return read_state(self._path) if self._path.exists() else {}
+        except (OSError, sqlite3.Error) as error:
+            log.warning("Cannot read %s (%s), so this agent starts without its past.", self._path, error)
+            self._unread = True
+            return {}
+
+    def write(
+        self, changes: Mapping[str, str | None], events: list[tuple[float, Event]], now: float, whole: bool
+    ) -> None:
+        try:
+            self._lock = self._lock or Lock(self._path.parent)
+            if self._unread:
+                self._set_aside(now)
+            self._journal = self._journal or Journal(self._path)
+            entries = [Entry(at, event.event, event.to_json()) for at, event in events]
+            self._journal.write(changes, entries, now - self._retention, whole=whole)
+        except FAILURES as error:
+            self._unread |= is_damage(error)
+            self._close_journal()
+            raise
+
+    def close(self) -> None:
+        self._close_journal()
+        if self._lock:
+            self._lock.release()
+
+    def _close_journal(self) -> None:
+        if self._journal:
+            self._journal.close()
+            self._journal = None
+
+    def _set_aside(self, now: float) -> None:
+        """What could not be read is never overwritten."""
+        aside = self._path.with_name(f"unreadable-{now:.0f}.sqlite")
+        for ending in ("-wal", "-shm", ""):
+            with contextlib.suppress(FileNotFoundError):
+                Path(f"{self._path}{ending}").rename(f"{aside}{ending}")
+        self._unread = False
+        log.warning("The journal could not be read. It is kept as %s, and a new one is begun.", aside)
