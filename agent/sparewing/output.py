@@ -1,5 +1,6 @@
 """What one step of the core asks its driver to do."""
 
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -41,11 +42,13 @@ class Outbox:
 
     def __init__(self) -> None:
         self.pending = Output()
+        self.emitted = Counter[type[Event]]()
         self.unix_offset = 0.0
         """Add it to the core's clock to get the wall clock, which only messages to others carry."""
 
     def emit(self, event: Event) -> None:
         self.pending.events.append(event)
+        self.emitted[type(event)] += 1
 
     def keep(self, key: str, value: str | None) -> None:
         self.pending.records[key] = value

@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -33,6 +34,11 @@ def kernel(function: F) -> F:
 def lean_kernel(function: F) -> F:
     """A kernel that allocates nothing, so that passing it an array costs no reference counting."""
     return _compile(function, _nrt=False)
+
+
+def kernel_part(function: F) -> F:
+    """A helper that is compiled into each kernel that calls it. From Python it is the plain function."""
+    return cast(F, register_jitable(error_model="numpy")(function))
 
 
 def _compile(function: F, **options: bool) -> F:

@@ -1,0 +1,125 @@
+"""Prints events: one JSON object a line, or one line in an operator's words."""
+
+import os
+import shutil
+import sys
+import textwrap
+from collections.abc import Mapping
+from typing import Any, TextIO
+
+from sparewing import events
+from sparewing.wording import printable, probability
+
+DIM, BOLD, RED, GREEN, YELLOW, CYAN = "2", "1", "1;31", "32", "33", "1;36"
+STATE_STYLES = {"unknown": DIM, "healthy": GREEN, "degraded": YELLOW, "failed": RED, "silent": RED}
+POST_STYLES = {"covered": GREEN, "vacant": RED, "held": RED, "unaccounted": RED, "waiting": DIM}
+TROUBLED_STAGES = ("rejected", "failed", "expired", "cancelled")
+NAMED_AT_MOST = 12
+NOTE = "1;35"
+
+
+def describe(event: events.Event) -> tuple[str, str, str]:
+    """A label, a sentence, and a terminal style. The label says in words what the style says in colour."""
+    match event:
+        case events.HealthEvent():
+            where = (
+                ""
+                if event.flying or event.state == "unknown" or "ground" in event.reason
+                else " (on the ground)"
+            )
+            return event.state, f"UAV {event.uav}{where}: {event.reason}", STATE_STYLES[event.state]
+        case events.CommandEvent():
+            target = f" for {event.replaces}" if event.replaces and event.kind == "activate" else ""
+            text = f"UAV {event.uav}{target} ({event.why}), depot {event.depot}"
+            return event.kind.upper(), _with(text, event.choice), CYAN
+        case events.StageEvent():
+            text = _with(f"{event.kind} {event.uav}: {event.stage.replace('_', ' ')}", event.reason)
+            style = RED if event.stage in TROUBLED_STAGES else CYAN if event.stage == "proposed" else DIM
+            return "command", text, style
+        case events.PostEvent():
+            holder = f", UAV {event.uav}" if event.uav else ""
+            text = _with(f"{event.fleet} {event.post} {event.state.replace('_', ' ')}{holder}", event.reason)
+            return "post", text, POST_STYLES.get(event.state, YELLOW)
+        case events.ReliabilityEvent():
+            text = (
+                f"reliability {probability(event.reliability, event.unreliability)},"
+                f" posts covered {event.posts_covered}/{event.posts}, reserves {event.reserves}"
+            )
+            return "group", text + " (stale)" * event.stale, BOLD
+        case events.AlarmEvent(active=True):
+            return (
+                "ALARM" if event.severity == "critical" else "notice",
+                event.text,
+                RED if event.severity == "critical" else YELLOW,
+            )
+        case events.AlarmEvent():
+            return "cleared", event.key, GREEN
+        case events.AuthorityEvent():
+            verb = "holds" if event.held else "gave up"
+            return (
+                "station",
+                _with(f"{event.station} {verb} {event.scope}, epoch {event.epoch}", event.reason),
+                DIM,
+            )
+        case events.ActionEvent():
+            detail = ", ".join(f"{key} {value}" for key, value in event.detail.items() if value is not None)
+            return "operator", _with(event.action, detail), CYAN
+        case events.SummaryEvent():
+            return (
+                "summary",
+                _with(f"{event.frames:,} frames, {event.bad_bytes:,} bad bytes", _tally(event.uavs)),
+                BOLD,
+            )
+    return event.event, event.to_json(), DIM
+
+
+def _with(text: str, more: str) -> str:
+    return f"{text}. {more[0].upper()}{more[1:]}" if more else text
+
+
+def _tally(uavs: Mapping[str, Mapping[str, Any]]) -> str:
+    by_state = {state: [uav for uav in uavs if uavs[uav]["state"] == state] for state in STATE_STYLES}
+    parts = [
+        f"{state}: {', '.join(ids) if len(ids) <= NAMED_AT_MOST else f'{len(ids)} UAVs'}"
+        for state, ids in by_state.items()
+        if ids
+    ]
+    return "; ".join(parts) or "no UAV was heard"
+
+
+def sentence(event: events.Event) -> str:
+    return printable(describe(event)[1])
+
+
+class EventPrinter:
+    def __init__(self, json: bool = False, stream: TextIO | None = None) -> None:
+        self._json = json
+        self._stream = stream
+        self._last_figures = ""
+
+    def print(self, event: events.Event) -> None:
+        if self._json:
+            print(event.to_json(), file=self._stream or sys.stdout, flush=True)
+            return
+        label, text, style = describe(event)
+        if isinstance(event, events.ReliabilityEvent):
+            if text == self._last_figures:
+                return
+            self._last_figures = text
+        self._line(event.t, label, text, style)
+
+    def note(self, t: float, label: str, text: str) -> None:
+        """A remark among the events. JSON output has none."""
+        if not self._json:
+            self._line(t, label, text, NOTE)
+
+    def _line(self, t: float, label: str, text: str, style: str) -> None:
+        stream, time = self._stream or sys.stdout, f"{t:7.1f} s  "
+        line = f"{label:<9}{printable(text)}"
+        if stream.isatty():
+            width = max(shutil.get_terminal_size().columns - len(time), 40)
+            first, *rest = textwrap.wrap(line, width, subsequent_indent=" " * 9)
+            line = ("\n" + " " * len(time)).join([first, *rest])
+            if not os.environ.get("NO_COLOR") and (os.name != "nt" or "WT_SESSION" in os.environ):
+                line = f"\x1b[{style}m{line}\x1b[0m"
+        print(time + line, file=stream, flush=True)

@@ -1,0 +1,125 @@
+"""`sparewing replay`: the agent's core on a recorded log."""
+
+import argparse
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sparewing.cli import flags
+from sparewing.errors import InputError
+
+if TYPE_CHECKING:
+    from sparewing.config import Config
+    from sparewing.events import Event
+    from sparewing.runtime.logs import Logs
+
+LONG_LOG_BYTES = 20_000_000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "log", metavar="LOG", type=Path, nargs="+", help="a .tlog (.gz and .xz too), or a folder of them"
+    )
+    parser.add_argument("--config", type=Path, help="show the commands that this configuration gives")
+    parser.add_argument("--network", metavar="NAME", help="the named network that the log was recorded on")
+    parser.add_argument(
+        "--speed", metavar="N", type=flags.speed, help="play at N times real time (default: at once)"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object an event")
+    parser.add_argument(
+        "--report", metavar="FILE.html", type=Path, help="write the timeline and plots to one file"
+    )
+    parser.add_argument(
+        "--serve", metavar="PORT", nargs="?", const=9464, type=flags.whole(0, 65535),
+        help="show the log in the console on this machine, until Ctrl-C (default: port 9464, speed 1)",
+    )  # fmt: skip
+
+
+def run(args: argparse.Namespace) -> int:
+    from sparewing.cli.render import EventPrinter
+    from sparewing.config import load_config
+    from sparewing.runtime.logs import Logs
+
+    config = load_config(args.config) if args.config else None
+    logs = Logs(args.log, _network(args.network, config))
+    listeners: list[Callable[[Event], None]] = [EventPrinter(json=args.json).print]
+    if args.report:
+        from sparewing.console.report import Report
+
+        _check_report_path(args.report, [*logs.files, *filter(None, [args.config])])
+        report = Report(title=", ".join(path.name for path in args.log), config=config)
+        listeners.append(report.add)
+
+    def tell(event: "Event") -> None:
+        for listener in listeners:
+            listener(event)
+
+    if args.serve is not None:
+        from sparewing.runtime.replay_server import serve
+
+        serve(logs, config, tell, port=args.serve, speed=args.speed or 1.0)
+    else:
+        _play(logs, config, tell, args.speed)
+    if args.report:
+        report.write(args.report)
+    return 0
+
+
+def _play(
+    logs: "Logs", config: "Config | None", tell: Callable[["Event"], None], speed: float | None
+) -> None:
+    from sparewing.runtime.replay import PACED_STEP_S, Replay
+
+    replay, started = Replay(logs, config), None
+    with _progress_bar(logs) as show_progress:
+        for events in replay.steps(speed and speed * PACED_STEP_S):
+            if speed:
+                started = started or time.monotonic()
+                time.sleep(max(0.0, started + replay.now / speed - time.monotonic()))
+            for event in events:
+                tell(event)
+            show_progress()
+
+
+@contextlib.contextmanager
+def _progress_bar(logs: "Logs") -> Iterator[Callable[[], None]]:
+    packed = any(file.suffix in (".gz", ".xz") for file in logs.files)
+    if logs.total_bytes * (5 if packed else 1) < LONG_LOG_BYTES or not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(
+        console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+    ) as progress:
+        task = progress.add_task("Replaying", total=logs.total_bytes)
+        yield lambda: progress.update(task, completed=logs.bytes_read)
+
+
+def _network(given: str | None, config: "Config | None") -> str | None:
+    """A log does not say which network it is from. If the configuration has only one, it is that."""
+    if config is None:
+        return given
+    from sparewing.config.base import find_name, split_uav_id
+
+    networks = {split_uav_id(uav)[0] for uav in config.uavs}
+    if given is None:
+        return networks.pop() if len(networks) == 1 else None
+    named = sorted(filter(None, networks))
+    if found := find_name(given, named):
+        return found
+    raise InputError(
+        f"--network {given}: the configuration's named networks are: {', '.join(named) or 'none'}"
+    )
+
+
+def _check_report_path(path: Path, inputs: list[Path]) -> None:
+    """Before a long replay rather than after it."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"--report {path}: give a file in a folder that exists")
+    if path.exists() and any(path.samefile(each) for each in inputs):
+        raise InputError(f"--report {path} would overwrite an input; give another name")

@@ -1,0 +1,249 @@
+"""The agent without I/O: telemetry → health → dispatch, with the figures worked out beside it.
+
+A driver hands in bytes, MQTT messages, operator actions and the time, and carries out the `Output` that
+each call returns. `now` is seconds on any clock that never runs backwards. Every call first does whatever
+fell due before `now`, each thing at its own time, so the result does not depend on how often it is called.
+"""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+
+from sparewing import figures
+from sparewing.actions import Action, Mute
+from sparewing.alarms import Alarms
+from sparewing.config import Config
+from sparewing.dispatch import Dispatcher
+from sparewing.errors import ActionRefused
+from sparewing.events import ActionEvent, Severity, SummaryEvent
+from sparewing.health.listening import Listening
+from sparewing.health.monitor import Monitor
+from sparewing.outlook import Outlook
+from sparewing.output import Outbox, Output
+from sparewing.snapshot import DispatchView, Snapshot
+from sparewing.telemetry.dialect import mavlink
+from sparewing.telemetry.frames import Frames
+from sparewing.telemetry.tlog import to_tlog
+
+OVERLOAD_ALARM_S = 5.0
+
+
+class Core:
+    """One station's view of the group, and its decisions.
+
+    Without a configuration it watches every vehicle that it hears and commands nothing. `station` defaults
+    to the first central one. `unix_time` is the wall clock at `now`. `saved` is what earlier outputs asked
+    to keep. A `rehearsal` needs no broker or depot: it holds every scope, issues commands whatever the
+    mode, and treats each as accepted.
+    """
+
+    def __init__(
+        self,
+        config: Config | None = None,
+        station: str | None = None,
+        *,
+        now: float = 0.0,
+        unix_time: float = 0.0,
+        saved: Mapping[str, str] | None = None,
+        rehearsal: bool = False,
+    ) -> None:
+        saved = saved or {}
+        self.config = config
+        self.station = station or (config.group.central[0] if config else None)
+        self._now = float(now)
+        self._first_frame_at = math.inf
+        self._bad_bytes = 0
+        self._overloaded_until = math.inf
+        # A recording's stamps must run on evenly, so they ignore later steps of the wall clock.
+        self._stamp_offset = unix_time - now
+        self._outbox = Outbox()
+        self._outbox.unix_offset = unix_time - now
+        self._alarms = Alarms(self._outbox)
+        self._monitor = Monitor(config, self._outbox, self._alarms, now, saved)
+        links = config.links_of(self.station) if config and self.station and not rehearsal else ()
+        self._listening = Listening(links, self._monitor, self._outbox, self._alarms, now)
+        self._dispatcher: Dispatcher | None = None
+        self._outlook: Outlook | None = None
+        if config and self.station:
+            self._dispatcher = Dispatcher(
+                config, self.station, self._monitor, self._outbox, self._alarms,
+                now=now, saved=saved, rehearsal=rehearsal,
+            )  # fmt: skip
+            self._outlook = Outlook(config, self._monitor, self._dispatcher, self._outbox, now)
+        self._timed = [
+            part for part in (self._monitor, self._listening, self._dispatcher, self._outlook) if part
+        ]
+        self._settle()
+
+    @property
+    def deadline(self) -> float:
+        """Call `tick` by this time if nothing else happens."""
+        return min(self._overloaded_until, *[part.deadline for part in self._timed])
+
+    def receive(self, link: int, chunks: Sequence[tuple[bytes, Hashable]], now: float) -> Output:
+        """Bytes from `config.links_of(station)[link]`, as (data, sender) pairs like those of `recvfrom`."""
+        self._advance(now)
+        frames = self._listening.receive(link, chunks, self._now)
+        self._outbox.pending.recording = to_tlog(frames, self._now + self._stamp_offset)
+        return self.replay(frames)
+
+    def replay(self, frames: Frames) -> Output:
+        """Frames that carry their own times, on the core's clock."""
+        self._bad_bytes += frames.bad_bytes
+        times, index = frames.table["t"], 0
+        while index < len(times):
+            self._advance(float(times[index]))
+            self._first_frame_at = min(self._first_frame_at, self._now)
+            start, index = index, self._monitor.feed(frames, index, self.deadline)
+            if index > start:
+                self._now = max(self._now, float(times[index - 1]))
+            if self._monitor.changed:
+                self._settle()
+        return self._take()
+
+    def message(self, topic: str, payload: bytes, now: float, *, retained: bool = False) -> Output:
+        """An MQTT message."""
+        self._advance(now)
+        if self._dispatcher:
+            self._dispatcher.message(topic, payload, self._now, retained=retained)
+        return self._finish()
+
+    def act(self, action: Action, now: float) -> Output:
+        """An operator's action. Raises `ActionRefused`; output that was due comes with the next call."""
+        self._advance(now)
+        events = self._outbox.pending.events
+        place = len(events)
+        if isinstance(action, Mute):
+            self._alarms.mute(action.key, self._now + action.seconds)
+        elif self._dispatcher:
+            self._dispatcher.act(action, self._now)
+        else:
+            raise ActionRefused("there is no configuration, so there are no posts or reserves")
+        detail = action.model_dump(exclude={"action"})
+        events.insert(place, ActionEvent(t=self._now, action=action.action, detail=detail))
+        return self._finish()
+
+    def set_broker(self, connected: bool, now: float) -> Output:
+        """The driver has connected and subscribed, or has lost the broker. A core starts unconnected."""
+        self._advance(now)
+        if self._dispatcher:
+            self._dispatcher.set_broker(connected, self._now)
+        return self._finish()
+
+    def stalled(self, now: float) -> Output:
+        """The driver was frozen or suspended until `now`. Call it before anything else on waking."""
+        self._now = max(self._now, now)
+        self._monitor.forgive(self._now)
+        if self._dispatcher:
+            self._dispatcher.stalled(self._now)
+        return self.tick(now)
+
+    def overloaded(self, now: float) -> Output:
+        """The driver has just dropped frames, so nobody's silence means anything for a while."""
+        self._monitor.forgive(max(self._now, now))
+        self._overloaded_until = max(self._now, now) + OVERLOAD_ALARM_S
+        text = (
+            "The agent is overloaded and is dropping frames, so it cannot tell a silent UAV from its own loss."
+            " Lower the stream rates, or give some fleets a station of their own."
+        )
+        return self.alarm("overload", text, now, "critical")
+
+    def set_wall_clock(self, unix_time: float, now: float) -> None:
+        """The wall clock was stepped."""
+        self._outbox.unix_offset = unix_time - now
+
+    def alarm(self, key: str, text: str | None, now: float, severity: Severity = "warning") -> Output:
+        """Raise one of the driver's own alarms, or clear it with None."""
+        self._advance(now)
+        if text is None:
+            self._alarms.clear(key, self._now)
+        else:
+            self._alarms.raise_(key, text, self._now, severity)
+        return self._finish()
+
+    def tick(self, now: float) -> Output:
+        self._advance(now)
+        return self._take()
+
+    def close(self, now: float) -> Output:
+        """The last output: what is still to be kept, and the summary event."""
+        self._advance(now)
+        self._monitor.learn(self._now)
+        if self._outlook:
+            self._outlook.flush(self._now)
+        watch = self._monitor.watch
+        self._outbox.emit(
+            SummaryEvent(
+                t=self._now,
+                frames=int(watch.links["frames"].sum()),
+                bad_bytes=self._bad_bytes,
+                duplicates=int(watch.uavs["duplicates"].sum()),
+                uavs=self._monitor.summary(),
+            )
+        )
+        return self._take()
+
+    def snapshot(self) -> Snapshot:
+        """The state as of the latest call."""
+        uavs, airframes = self._monitor.views(self._now)
+        dispatcher, since = self._dispatcher, self._since_first_frame
+        alarms = []
+        for alarm in self._alarms.active.values():
+            muted = alarm.muted_until is not None and alarm.muted_until > self._now
+            muted_until = since(self._now) + (alarm.muted_until or 0) - self._now if muted else None
+            alarms.append(replace(alarm, since=since(alarm.since), muted_until=muted_until))
+        return Snapshot(
+            t=since(self._now),
+            station=self.station,
+            stale=self._monitor.stale,
+            figures=self._outlook.figures if self._outlook else None,
+            posts_covered=dispatcher.roster.posts_covered if dispatcher else 0,
+            reserves=dispatcher.roster.reserves if dispatcher else 0,
+            uavs=uavs,
+            airframes=airframes,
+            links=self._listening.views(self._now),
+            dispatch=dispatcher.view(self._now) if dispatcher else DispatchView(),
+            alarms=tuple(alarms),
+        )
+
+    def _advance(self, now: float) -> None:
+        while (due := self.deadline) <= max(now, self._now):
+            self._now = max(self._now, due)
+            if self._overloaded_until <= self._now:
+                self._overloaded_until = math.inf
+                self._alarms.clear("overload", self._now)
+            for part in self._timed:
+                if part.deadline <= self._now:
+                    part.tick(self._now)
+                    self._settle()
+        self._now = max(self._now, float(now))
+
+    def _settle(self) -> None:
+        """Pass health's changes on. Dispatch may clear a UAV in turn, which is one more change."""
+        while changed := self._monitor.changed:
+            self._monitor.changed = {}
+            self._listening.look_again(self._now)
+            if self._dispatcher and self._outlook:
+                self._dispatcher.observe(changed, self._now)
+                self._outlook.observe(changed, self._now)
+        if self._outlook:
+            self._outlook.observe({}, self._now)
+
+    def _finish(self) -> Output:
+        self._settle()
+        return self._take()
+
+    def _since_first_frame(self, now: float) -> float:
+        return round(max(0.0, now - self._first_frame_at), 3)
+
+    def _take(self) -> Output:
+        output = self._outbox.take()
+        output.events = [replace(event, t=self._since_first_frame(event.t)) for event in output.events]
+        return output
+
+
+def warm_up() -> None:
+    """Compile or load every kernel that a live core uses."""
+    heartbeat = mavlink.MAVLink_heartbeat_message(0, 0, 0, 0, 0, 3).pack(mavlink.MAVLink(None, 1, 1))
+    Core().receive(0, [(heartbeat, None)], 0.0)
+    figures.warm_up()

@@ -1,0 +1,61 @@
+"""Tells a newcomer what the agent sees, and what to try, when that is not a group in good order."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparewing.alarms import Alarms
+from sparewing.health.watch import Watch
+from sparewing.snapshot import LinkView
+
+FIRST_LOOK_S = 10.0
+NAMED_AT_MOST = 8
+KEYS = NOTHING_HEARD, HEARTBEATS_ONLY, NOT_CONFIGURED = "nothing-heard", "heartbeats-only", "not-configured"
+
+
+def _named(watch: Watch, rows: NDArray[np.bool_]) -> str:
+    ids = [watch.ids[row] for row in np.flatnonzero(rows)]
+    more = f" and {len(ids) - NAMED_AT_MOST} more" if len(ids) > NAMED_AT_MOST else ""
+    return f"UAV{'s' * (len(ids) > 1)} {', '.join(ids[:NAMED_AT_MOST])}{more}"
+
+
+def _nothing_heard(links: Sequence[LinkView]) -> str:
+    if any(link.refused_frames for link in links):
+        return "No vehicle is heard: frames arrive, but their signatures are refused. Check signing_key and the clocks."
+    if frames := sum(link.frames for link in links):
+        return (
+            f"No vehicle is heard: {frames} frames came, but no autopilot's heartbeat. A ground station or a radio"
+            " is talking; check that it forwards the vehicles' telemetry."
+        )
+    if bad_bytes := sum(link.bad_bytes for link in links):
+        return (
+            f"No vehicle is heard: {bad_bytes} bytes came, but no MAVLink. Check the baud rate and the port."
+        )
+    return (
+        f"Nothing has arrived on {', '.join(link.name for link in links)}. Have your ground station or router"
+        " forward MAVLink there, and check the firewall."
+    )
+
+
+def advise(watch: Watch, links: Sequence[LinkView], alarms: Alarms, now: float) -> bool:
+    """Raise or clear each piece of advice. True if something is still to be looked at again."""
+    uavs = watch.uavs
+    uninformed = uavs["heard"] & ~uavs["informed"]
+    mute = uninformed & (uavs["heard_since"] <= now - FIRST_LOOK_S)
+    strangers = uavs["heard"] & (uavs["airframe"] == 0) & (len(watch.airframes) > 1)
+    advice = {
+        NOTHING_HEARD: links and not uavs["identified"].any() and _nothing_heard(links),
+        HEARTBEATS_ONLY: mute.any()
+        and f"{_named(watch, mute)}: alive, no health data. Set request_streams = true on the link,"
+        " or have the ground station ask for telemetry.",
+        NOT_CONFIGURED: strangers.any()
+        and f"{_named(watch, strangers)}: heard but not in the configuration, so watched and never replaced."
+        " Add them to a fleet, or check the link's network.",
+    }
+    for key, text in advice.items():
+        if isinstance(text, str):
+            alarms.raise_(key, text, now)
+        else:
+            alarms.clear(key, now)
+    return bool(advice[NOTHING_HEARD] or (uninformed & ~mute).any())

@@ -1,0 +1,151 @@
+"""Whether a UAV flies, and the last place at which it could be trusted."""
+
+import numpy as np
+
+from sparewing.health.autopilots import ARDUPILOT, COPTER, CRASH_CAUSE, PLANE, SURFACE
+from sparewing.health.record import Uav
+from sparewing.reliability.jit import kernel_part
+from sparewing.telemetry.dialect import Message
+from sparewing.telemetry.dialect import mavlink as mav
+
+POSITION = int(Message.GLOBAL_POSITION_INT)
+
+AIRBORNE_M = 2.0
+HEIGHT_DRIFT_M = 8.0
+"""A barometer's height wanders by up to this much on the ground."""
+HIGH_M = AIRBORNE_M + HEIGHT_DRIFT_M
+WINGBORNE_M_S = 5.0
+STILL_M_S = 1.5
+DROPPING_M_S = 3.0
+DROP_SHOWS_S = 0.6
+"""By then a copter whose motors stopped in the air sinks at nearly 6 m/s."""
+NO_POSITION_S = 3.0
+LANDING_APPROACH_S = 15.0
+TEXT_COUNTS_S = 5.0
+TRUST_AFTER_S = 2.0
+"""The signs of a glitch or a fall may come this long after the first bad position."""
+
+
+@kernel_part
+def _says_airborne(u: Uav) -> bool:
+    return u.landed_state > mav.MAV_LANDED_STATE_ON_GROUND  # type: ignore[no-any-return]
+
+
+@kernel_part
+def _says_down(u: Uav) -> bool:
+    if not u.armed or u.landed_state == mav.MAV_LANDED_STATE_ON_GROUND:
+        return True
+    if _says_airborne(u):
+        return False
+    # An old plane says ACTIVE all day.
+    parked = u.family == PLANE and not u.hovering and u.speed_m_s < STILL_M_S and abs(u.height_m) < HIGH_M
+    return u.system_status == mav.MAV_STATE_STANDBY or (
+        parked and abs(u.sink_m_s) < 0.1 and not u.throttle_percent > 0
+    )
+
+
+@kernel_part
+def _took_off(u: Uav, now: float) -> bool:
+    if not u.height_m >= u.ground_height_m or not u.armed:
+        u.ground_height_m = min(max(u.height_m, 0.0), HEIGHT_DRIFT_M) if np.isfinite(u.height_m) else 0.0
+    if _says_down(u):
+        u.airborne_hint_at = np.nan
+        return False
+    if _says_airborne(u):
+        return True
+    if np.isnan(u.height_m):
+        # With heartbeats alone, only ArduCopter's word is good: it says ACTIVE, armed, when it is not landed.
+        if np.isnan(u.airborne_hint_at):
+            u.airborne_hint_at = now
+        trusted = u.autopilot == ARDUPILOT and u.family == COPTER and u.system_status == mav.MAV_STATE_ACTIVE
+        return trusted and now - u.airborne_hint_at >= NO_POSITION_S
+    clear_of_ground = u.height_m > u.ground_height_m + AIRBORNE_M or u.height_m < -HIGH_M
+    if u.family == PLANE and not u.hovering:
+        return clear_of_ground and (u.speed_m_s > WINGBORNE_M_S or u.height_m > 2 * HIGH_M)
+    return clear_of_ground
+
+
+@kernel_part
+def _has_landed(u: Uav, now: float) -> bool:
+    """Believe that it is down only when its motion agrees; else set `stopped_in_air` if it is disarmed."""
+    if not _says_down(u):
+        u.down_claimed_at = np.nan
+        return False
+    if np.isnan(u.down_claimed_at):
+        u.down_claimed_at = now
+    if u.failed and u.stopped_in_air:
+        return u.message_at[POSITION] > u.down_claimed_at and _at_rest(u)
+    if not u.armed and u.text_cause == CRASH_CAUSE and now - u.text_at < TEXT_COUNTS_S:
+        u.stopped_in_air = True
+        return False
+    seen_for_s = u.message_at[POSITION] - u.down_claimed_at
+    if u.height_m < AIRBORNE_M and u.height_m > -HIGH_M and not u.sink_m_s > DROPPING_M_S:
+        return True
+    if seen_for_s >= 0 and not u.armed and _moves_in_air(u):
+        u.stopped_in_air = True
+        return False
+    if not (seen_for_s >= DROP_SHOWS_S or now - u.down_claimed_at >= NO_POSITION_S):
+        return False
+    if seen_for_s >= 0 and u.armed:
+        return _at_rest(u)
+    # High ground and a stop in mid-air look alike here, except that a landing begins with a descent.
+    landing = u.leaving or u.down_claimed_at - u.descending_at < LANDING_APPROACH_S
+    if u.armed or landing or not u.last_height_m > HIGH_M:
+        return True
+    u.stopped_in_air = u.disarmed_heartbeats >= 2
+    return False
+
+
+@kernel_part
+def _moves_in_air(u: Uav) -> bool:
+    return u.sink_m_s > DROPPING_M_S or (u.height_m > HIGH_M and u.speed_m_s > 2 * WINGBORNE_M_S)
+
+
+@kernel_part
+def _at_rest(u: Uav) -> bool:
+    return abs(u.sink_m_s) < STILL_M_S and u.speed_m_s < STILL_M_S
+
+
+@kernel_part
+def track_flight(u: Uav, now: float) -> bool:
+    """Update `flying`, and say whether it changed."""
+    if u.family == SURFACE or now < u.doubt_until:
+        return False
+    if u.brief_only:
+        flying = u.armed
+    elif u.flying:
+        # A wreck may stay armed and ACTIVE.
+        wrecked = u.fell and _at_rest(u) and u.height_m < AIRBORNE_M
+        flying = not (wrecked or _has_landed(u, now))
+    else:
+        flying = _took_off(u, now) and not (u.fell and u.height_m < HIGH_M)
+    if flying == u.flying:
+        return False
+    u.flying = flying
+    u.down_claimed_at = u.candidate_at = np.nan
+    u.stopped_in_air = u.restarted = False
+    if flying:
+        u.flying_since, u.start_lat_deg, u.start_lon_deg = now, u.place_lat_deg, u.place_lon_deg
+        u.trusted[:] = np.nan
+    else:
+        u.landed_at, u.outputs_are_motors = now, False
+    return True
+
+
+@kernel_part
+def track_trusted_position(u: Uav, trustworthy: bool, now: float) -> None:
+    """A position becomes trusted once all has stayed well for a while after it."""
+    if not trustworthy:
+        u.candidate_at = np.nan
+        return
+    waited_s = now - u.candidate_at
+    if waited_s < TRUST_AFTER_S or u.place_at != now:
+        return
+    if np.isfinite(waited_s):
+        for axis in range(3):
+            u.trusted[axis] = u.candidate[axis]
+    u.candidate[0], u.candidate[1], u.candidate[2] = u.place_lat_deg, u.place_lon_deg, u.place_altitude_m
+    u.candidate_at = now
+    if np.isnan(u.trusted[0]):
+        for axis in range(3):
+            u.trusted[axis] = u.candidate[axis]

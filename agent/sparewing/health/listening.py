@@ -1,0 +1,96 @@
+"""A station's links as the core sees them: what came in on each, what to ask for, and what to advise."""
+
+import math
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from sparewing.alarms import Alarms
+from sparewing.config.base import split_uav_id
+from sparewing.config.station import LinkConfig
+from sparewing.health import advice, requests
+from sparewing.health.monitor import Monitor
+from sparewing.health.views import known
+from sparewing.output import Outbox, Uplink
+from sparewing.snapshot import LinkView
+from sparewing.telemetry.frames import Frames
+from sparewing.telemetry.receiver import Receiver
+from sparewing.telemetry.signing import Streams
+
+UNNAMED = LinkConfig(url="udpin:127.0.0.1:14550")
+"""Stands in where no link is configured, so that bytes can still be handed in."""
+FORGERY_ALARM_S = 60.0
+
+
+class Listening:
+    def __init__(
+        self, links: Sequence[LinkConfig], monitor: Monitor, outbox: Outbox, alarms: Alarms, now: float
+    ) -> None:
+        self._monitor, self._outbox, self._alarms = monitor, outbox, alarms
+        self._names = [link.url for link in links]
+        self._links = links = links or [UNNAMED]
+        networks = tuple(link.network for link in links)
+        streams: dict[str | None, Streams] = {network: {} for network in networks}
+        self._receivers = [
+            Receiver(n, networks, link.key, streams[link.network]) for n, link in enumerate(links)
+        ]
+        self._requests = {
+            n: requests.Requests(link.key) for n, link in enumerate(links) if link.request_streams
+        }
+        self._bad_bytes = [0] * len(links)
+        self._forged_until: dict[int, float] = {}
+        self._advise_at = now + advice.FIRST_LOOK_S
+        self._request_at = now if self._requests else math.inf
+
+    @property
+    def deadline(self) -> float:
+        return min(self._advise_at, self._request_at, *self._forged_until.values())
+
+    def receive(self, link: int, pieces: Sequence[tuple[bytes, Hashable]], now: float) -> Frames:
+        frames, forged = self._receivers[link].receive(pieces, now, now + self._outbox.unix_offset)
+        self._bad_bytes[link] += frames.bad_bytes
+        for system in forged:
+            self._monitor.note_forgery(self._links[link].network, system, now)
+        if forged:
+            name = self._links[link].url
+            text = f"Frames on {name} are unsigned or wrongly signed, and are ignored. Check each UAV's key."
+            self._alarms.raise_(f"signature:{name}", text, now)
+            self._forged_until[link] = now + FORGERY_ALARM_S
+        return frames
+
+    def look_again(self, now: float) -> None:
+        """Something has changed about a UAV."""
+        advised = any(key in self._alarms.active for key in advice.KEYS)
+        self._advise_at = min(self._advise_at, now + (1 if advised else advice.FIRST_LOOK_S))
+
+    def tick(self, now: float) -> None:
+        if now >= self._advise_at:
+            again = advice.advise(self._monitor.watch, self.views(now), self._alarms, now)
+            self._advise_at = now + advice.FIRST_LOOK_S if again else math.inf
+        if now >= self._request_at:
+            self._request(now)
+            self._request_at = now + requests.LOOK_EVERY_S
+        for link in [link for link, until in self._forged_until.items() if now >= until]:
+            del self._forged_until[link]
+            self._alarms.clear(f"signature:{self._links[link].url}", now)
+
+    def views(self, now: float) -> tuple[LinkView, ...]:
+        counts = self._monitor.watch.links.tolist()
+        counts += [(0, 0, math.nan)] * (len(self._names) - len(counts))
+        return tuple(
+            LinkView(
+                name, link.network, frames, bad_bytes, unknown, receiver.refused_frames, known(now - heard_at)
+            )
+            for name, link, receiver, bad_bytes, (frames, unknown, heard_at) in zip(
+                self._names, self._links, self._receivers, self._bad_bytes, counts, strict=False
+            )
+        )
+
+    def _request(self, now: float) -> None:
+        watch = self._monitor.watch
+        for link, asker in self._requests.items():
+            for row in np.flatnonzero(watch.uavs["heard"] & (watch.uavs["link"] == link)).tolist():
+                _, system = split_uav_id(watch.ids[row])
+                sender = self._receivers[link].senders[watch[row].sender]
+                for data in asker.due(system, watch[row], now, now + self._outbox.unix_offset):
+                    self._outbox.pending.uplink.append(Uplink(link, sender, data))

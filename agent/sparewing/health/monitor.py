@@ -1,0 +1,228 @@
+"""Runs the kernel, and turns its news into reports, events and learning."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sparewing.alarms import Alarms
+from sparewing.config import Config
+from sparewing.events import HealthEvent
+from sparewing.geo import Position
+from sparewing.health import kernel
+from sparewing.health.autopilots import cause_in
+from sparewing.health.contact import faded
+from sparewing.health.rates import Rates
+from sparewing.health.record import Uav
+from sparewing.health.report import Report
+from sparewing.health.silence import Silence
+from sparewing.health.texts import Texts
+from sparewing.health.verdict import Case, Verdict, holding
+from sparewing.health.views import OnDemand, UavViews, known, last_position, position
+from sparewing.health.watch import Watch, copy_of
+from sparewing.output import Outbox
+from sparewing.snapshot import AirframeView, UavView
+from sparewing.telemetry.frames import Frames
+
+LEARN_EVERY_S = 60.0
+NOTABLE_LEARNING = 0.01
+EMPTY_MARGIN_PERCENT = 5.0
+"""A battery failsafe this near the reserve is a battery that ran down: a schedule, not a failure."""
+OUTAGE_ECHO_S = 60.0
+"""A link failsafe this soon after the station was deaf is the station's doing."""
+FALL_KEY = "fell/"
+
+
+class Monitor:
+    """Implements `Observer`."""
+
+    def __init__(
+        self, config: Config | None, outbox: Outbox, alarms: Alarms, now: float, saved: Mapping[str, str]
+    ) -> None:
+        self._outbox = outbox
+        self._alarms = alarms
+        self._zone_names = tuple(config.hazards) if config else ()
+        self.watch = Watch(config)
+        self._silence = Silence(self.watch, alarms)
+        self._rates = Rates(config, outbox, saved)
+        self._told_rates = {name: model.learned.rate for name, model in self._rates.models.items()}
+        self._learn_at = math.inf
+        self._texts = Texts()
+        self._cases = [Case() for _ in self.watch.ids]
+        self.reports: dict[str, Report] = {}
+        self.changed: dict[str, Report] = {}
+        """The UAVs whose report changed since this was last emptied, each with the one it had before."""
+        for row, uav in enumerate(self.watch.ids):
+            self.reports[uav] = Report(uav, rate=self._told_rates[self._airframe(row)])
+            # A restart of the agent must not make a wreck a spare again.
+            if fall := saved.get(FALL_KEY + uav):
+                self._cases[row].restore_fall(self.watch[row], fall)
+                self._report(row, now)
+
+    @property
+    def deadline(self) -> float:
+        return min(self._silence.deadline, self._learn_at)
+
+    @property
+    def stale(self) -> bool:
+        """The station is deaf or overloaded, so what it knows of the UAVs may be out of date."""
+        return "deaf" in self._alarms.active or "overload" in self._alarms.active
+
+    def feed(self, frames: Frames, start: int, until: float) -> int:
+        """Take frames until one is news or lies at `until`, and return the index of the next."""
+        index, why, row = self.watch.run(frames, start, until)
+        if why == kernel.NEW_VEHICLE:
+            frame = frames.table[index]
+            uav = self.watch.ids[self.watch.add(frames.networks[frame["link"]], int(frame["system"]))]
+            self._cases.append(Case())
+            self.reports[uav] = Report(uav)
+        elif why != kernel.DONE:
+            u, now = self.watch[row], float(frames.table["t"][index - 1])
+            if why == kernel.TEXT and (cause := cause_in(self._texts.take(row, frames, index - 1))):
+                u.text_cause, u.text_at = cause, now
+            if u.news:
+                self._silence.heard(row, now)
+                self._report(row, now)
+        return index
+
+    def tick(self, now: float) -> None:
+        if now >= self._silence.deadline:
+            for row in self._silence.check(now):
+                self.watch[row].exposure_at = math.nan
+                self._report(row, now)
+        if now >= self._learn_at:
+            self.learn(now)
+
+    def forgive(self, now: float) -> None:
+        self._silence.forgive(now)
+
+    def note_forgery(self, network: str | None, system: int, now: float) -> None:
+        if (row := self.watch.find(network, system)) is not None:
+            u = self.watch[row]
+            u.forged, u.forged_at = faded(u.forged, u.forged_at, now) + 1, now
+
+    def position(self, uav: str) -> Position | None:
+        return last_position(self.watch[self.watch.row_of[uav]])
+
+    def trusted_position(self, uav: str) -> Position | None:
+        return position(*self.watch[self.watch.row_of[uav]].trusted)
+
+    def clear(self, uav: str, now: float) -> None:
+        row = self.watch.row_of[uav]
+        u, case = self.watch[row], self._cases[row]
+        if u.flying and u.heard:
+            return
+        if u.flying:
+            # It was lost in the air, and whoever vouches for it has it on the ground.
+            u.flying = u.stopped_in_air = u.restarted = False
+            u.faults = u.turning = 0
+            self._silence.heard(row, now)
+        case.clear(u)
+        self._report(row, now)
+
+    def learn(self, now: float) -> None:
+        """Hand the flight time so far to the learned rates."""
+        uavs = self.watch.uavs
+        for number, airframe in enumerate(self.watch.airframes):
+            exposure_s = uavs["exposure_s"][uavs["airframe"] == number].sum(axis=0)
+            if exposure_s.any():
+                self._rates.learn(airframe, exposure_s=exposure_s.tolist())
+        uavs["exposure_s"] = 0.0
+        self._learn_at = now + LEARN_EVERY_S if (uavs["flying"] & uavs["heard"]).any() else math.inf
+        for airframe, model in self._rates.models.items():
+            if abs(model.learned.rate - self._told_rates[airframe]) > NOTABLE_LEARNING * model.learned.rate:
+                self._told_rates[airframe] = model.learned.rate
+                for row in np.flatnonzero(uavs["airframe"] == self.watch.airframes.index(airframe)).tolist():
+                    self._update_rate(row)
+
+    def views(self, now: float) -> tuple[Sequence[UavView], Sequence[AirframeView]]:
+        watch, models = self.watch, dict(self._rates.models)
+        uavs = UavViews(
+            now, copy_of(watch.uavs), list(self.reports.values()), dict(self._texts.latest),
+            watch.airframes, models, self._zone_names, watch.zones, watch.corners,
+        )  # fmt: skip
+        learned = [model.learned for model in models.values()]
+        return OnDemand(len(watch.ids), uavs.build), OnDemand(len(learned), lambda i: learned[i].view())
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        counts = self.watch.uavs["frames"].tolist()
+        return {
+            uav: {
+                "state": r.state,
+                "cause": r.cause,
+                "reason": r.reason,
+                "flying": r.flying,
+                "frames": frames,
+            }
+            for (uav, r), frames in zip(self.reports.items(), counts, strict=True)
+        }
+
+    def _airframe(self, row: int) -> str | None:
+        return self.watch.airframes[self.watch[row].airframe]
+
+    def _rate(self, u: Uav) -> float:
+        model = self._rates.models.get(self.watch.airframes[u.airframe])
+        causes = (rule.cause for rule in holding(u.faults))
+        return model.rate(u.told_coefficients.tolist(), causes) if model else 0.0
+
+    def _update_rate(self, row: int) -> None:
+        self._set(replace(self.reports[self.watch.ids[row]], rate=self._rate(self.watch[row])))
+
+    def _set(self, report: Report) -> None:
+        if report != self.reports[report.uav]:
+            self.changed.setdefault(report.uav, self.reports[report.uav])
+            self.reports[report.uav] = report
+
+    def _report(self, row: int, now: float) -> None:
+        u, case, uav = self.watch[row], self._cases[row], self.watch.ids[row]
+        before, verdict = self.reports[uav], case.judge(u)
+        flying, heard, excused = bool(u.flying), bool(u.heard), row in self._silence.excused
+        u.news, u.told_coefficients[:] = False, u.coefficients
+        case.has_flown |= flying
+        if excused or before.excused:
+            case.excused_at = now
+        if flying and self._learn_at == math.inf:
+            self._learn_at = now + LEARN_EVERY_S
+        self._count_loss(row, verdict, excused, now)
+        fit: bool | None = bool(verdict.state == "healthy" and not flying)
+        if not case.failure and not flying and (not heard or (fit and not u.vouched)):
+            fit = None
+        self._set(
+            Report(
+                uav, *verdict, flying, case.has_flown, heard, fit, flying and bool(u.leaving), bool(u.fell),
+                excused, self._rate(u), known(u.resistance), float(u.told_leave_by),
+            )
+        )  # fmt: skip
+        if (verdict.state, verdict.cause, flying) != (before.state, before.cause, before.flying):
+            state, cause, reason = verdict
+            self._outbox.emit(
+                HealthEvent(t=now, uav=uav, state=state, flying=flying, cause=cause, reason=reason)
+            )
+        if u.fell != before.fell and u.airframe:
+            self._outbox.keep(FALL_KEY + uav, case.kept_fall() if u.fell else None)
+        if verdict.cause == "cyber":
+            text = f"Two vehicles use the id {uav}. Give each its own system id, or its own network."
+            self._alarms.raise_(f"clash:{uav}", text, now, "critical")
+        elif before.cause == "cyber":
+            self._alarms.clear(f"clash:{uav}", now)
+
+    def _count_loss(self, row: int, verdict: Verdict, excused: bool, now: float) -> None:
+        """Teach the airframe's rate each loss once, and take back a silence that ends well."""
+        u, case = self.watch[row], self._cases[row]
+        ran_down = (
+            verdict.cause == "battery" and u.percent <= u.battery_reserve_percent + EMPTY_MARGIN_PERCENT
+        )
+        our_outage = verdict.cause == "link" and now - case.excused_at < OUTAGE_ECHO_S
+        if verdict.state == "failed":
+            lost = case.counted or not (
+                ran_down or our_outage or self.reports[self.watch.ids[row]].state == "failed"
+            )
+        else:
+            lost = verdict.state == "silent" and not excused
+        if lost != case.counted:
+            case.counted = lost
+            self._rates.learn(self._airframe(row), failures=1 if lost else -1)
+            # Later, and not now, since a command may be waiting.
+            self._learn_at = min(self._learn_at, now + 1)

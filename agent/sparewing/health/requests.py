@@ -1,0 +1,61 @@
+"""Asks vehicles for the messages that the rules need, on links with `request_streams`."""
+
+import math
+from collections.abc import Iterator
+
+from sparewing.health.autopilots import ARDUPILOT
+from sparewing.health.record import Uav
+from sparewing.telemetry.dialect import Message, mavlink
+from sparewing.telemetry.signing import signing_time
+
+OUR_SYSTEM = 250
+"""Never 255: ArduPilot takes that for its ground station, whose silence is a failsafe."""
+OUR_COMPONENT = mavlink.MAV_COMP_ID_USER1
+LOOK_EVERY_S = 2.0
+LONGEST_WAIT_S = 300.0
+
+WANTED_HZ = {
+    Message.ATTITUDE: 4,
+    Message.GLOBAL_POSITION_INT: 2,
+    Message.SYS_STATUS: 2,
+    Message.GPS_RAW_INT: 2,
+    Message.SERVO_OUTPUT_RAW: 2,
+    Message.VFR_HUD: 2,
+    Message.NAV_CONTROLLER_OUTPUT: 2,
+    Message.BATTERY_STATUS: 1,
+    Message.VIBRATION: 1,
+    Message.EXTENDED_SYS_STATE: 1,
+}
+ARDUPILOT_HZ = WANTED_HZ | {Message.EKF_STATUS_REPORT: 2}
+OTHERS_HZ = WANTED_HZ | {Message.ESTIMATOR_STATUS: 2}
+
+
+class Requests:
+    """For one link. A message that comes and then stops, as after a reboot, is asked for afresh."""
+
+    def __init__(self, key: bytes | None) -> None:
+        self._encoder = mavlink.MAVLink(None, OUR_SYSTEM, OUR_COMPONENT)
+        self._encoder.signing.secret_key = key
+        self._encoder.signing.sign_outgoing = key is not None
+        self._asked: dict[tuple[int, Message], tuple[float, float]] = {}
+
+    def due(self, system: int, u: Uav, now: float, unix_time: float) -> Iterator[bytes]:
+        if now - u.heard_since < LOOK_EVERY_S or u.brief_only:
+            return
+        for message, hertz in (ARDUPILOT_HZ if u.autopilot == ARDUPILOT else OTHERS_HZ).items():
+            asked_at, wait_s = self._asked.get((system, message), (-math.inf, 0.0))
+            if math.isfinite(u.message_at[message]) or asked_at < u.heard_since:
+                self._asked.pop((system, message), None)
+                asked_at, wait_s = -math.inf, 0.0
+            if math.isnan(u.message_at[message]) and now >= asked_at + wait_s:
+                self._asked[system, message] = (now, min(max(2 * wait_s, 2 * LOOK_EVERY_S), LONGEST_WAIT_S))
+                yield self._encode(system, int(u.component), message, hertz, unix_time)
+
+    def _encode(self, system: int, component: int, message: Message, hertz: float, unix_time: float) -> bytes:
+        encoder, number = self._encoder, getattr(mavlink, f"MAVLINK_MSG_ID_{message.name}")
+        encoder.signing.timestamp = max(encoder.signing.timestamp, signing_time(unix_time))
+        encoder.seq = (encoder.seq + 1) % 256
+        command = encoder.command_long_encode(
+            system, component, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, 0, number, 1e6 / hertz, 0, 0, 0, 0, 0
+        )
+        return bytes(command.pack(encoder))

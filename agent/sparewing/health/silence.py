@@ -1,0 +1,97 @@
+"""When a UAV counts as no longer heard, and whether that is its silence or the station's deafness."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sparewing.alarms import Alarms
+from sparewing.health.watch import Watch
+
+Mask = NDArray[np.bool_]
+
+
+class Silence:
+    def __init__(self, watch: Watch, alarms: Alarms) -> None:
+        self._watch = watch
+        self._alarms = alarms
+        self._grace_from = -math.inf
+        self.excused: dict[int, float] = {}
+        """The rows that are quiet because the station is deaf, each with the time to look at it again."""
+        self.deadline = math.inf
+        """Nobody falls silent before it. Frames put silences off, so it may come early."""
+
+    def heard(self, row: int, now: float) -> None:
+        limits = self._watch.limits[self._watch[row].airframe]
+        self.deadline = min(
+            self.deadline, now + min(limits["silent_after"], limits["high_latency_silent_after"])
+        )
+        if self.excused.pop(row, None) is not None and not self.excused:
+            self._alarms.clear("deaf", now)
+
+    def forgive(self, now: float) -> None:
+        """The agent was not listening, so everyone's time starts again."""
+        self._grace_from = now
+        for row in self.excused:
+            self.excused[row] = now + self._watch.limits["silent_after"][self._watch[row].airframe]
+
+    def check(self, now: float) -> list[int]:
+        """Mark who is no longer heard, and return the rows whose silence or excuse changed."""
+        uavs, limits = self._watch.uavs, self._watch.limits
+        silent_after = limits["silent_after"][uavs["airframe"]]
+        brief_until = uavs["brief_at"] + limits["high_latency_silent_after"][uavs["airframe"]]
+        until = np.fmax(np.fmax(uavs["heard_at"], self._grace_from) + silent_after, brief_until)
+        changed = np.flatnonzero(uavs["heard"] & (until <= now)).tolist()
+        doubted = [row for row in changed if uavs["flying"][row]]
+        doubted += [row for row, again in self.excused.items() if again <= now]
+        # All are judged against the same witnesses, before any is marked.
+        excuses = [self._excuse(row, silent_after, now) for row in doubted]
+        for row, again in zip(doubted, excuses, strict=True):
+            if again > now:
+                self.excused[row] = again
+            elif self.excused.pop(row, None) is not None:
+                changed.append(row)
+        uavs["heard"][changed] = False
+        if doubted and not self.excused:
+            self._alarms.clear("deaf", now)
+        self.deadline = min([float(until[uavs["heard"]].min(initial=math.inf)), *self.excused.values()])
+        return changed
+
+    def _excuse(self, row: int, silent_after: NDArray[np.float64], now: float) -> float:
+        """Until when a flying UAV's silence is the link's doing."""
+        uavs = self._watch.uavs
+        witnesses = self._witnesses(row, silent_after[row])
+        if not witnesses.any():
+            return now
+        # One that sends seldom is not quiet just for that.
+        quiet_s = np.clip(1.5 * np.nan_to_num(uavs["usual_gap_s"]), silent_after / 2, 0.9 * silent_after)
+        speaking = witnesses & (now - np.fmax(uavs["heard_at"], uavs["brief_at"]) < quiet_s)
+        if not speaking.any():
+            self._alarms.raise_(
+                "deaf",
+                f"{witnesses.sum() + 1} UAVs went quiet together, so the station has lost its link. The figures are"
+                " stale, and nothing is launched for them. Check the radio, its cable and its router.",
+                now,
+                "critical",
+            )
+            return float(now + silent_after[row])
+        # The link is back if all who speak have only just come back too.
+        back_at = np.fmax(uavs["dropout_at"], uavs["heard_since"])[speaking].min()
+        return float(back_at + silent_after[row]) if back_at > uavs["heard_at"][row] else now
+
+    def _witnesses(self, row: int, silent_after: float) -> Mask:
+        """Whose silence would show the link to be at fault.
+
+        The others that fly on its links. Failing those, the ones on the ground there; and where it has a
+        link to itself, all others that fly. A wreck or a UAV that was lost earlier proves nothing.
+        """
+        uavs, paths = self._watch.uavs, self._watch.paths
+        present = uavs["heard"] | (uavs["heard_at"] > uavs["heard_at"][row] - silent_after / 2)
+        lost = uavs["flying"] & ~uavs["heard"]
+        lost[list(self.excused)] = False
+        present[list(self.excused)] = True
+        others = present & ~lost & ~uavs["fell"] & ~uavs["brief_only"]
+        others[row] = False
+        same_link = others & paths[:, paths[row]].any(axis=1)
+        choices = (same_link & uavs["flying"], same_link, others & uavs["flying"])
+        return next((choice for choice in choices if choice.any()), choices[-1])  # type: ignore[no-any-return]

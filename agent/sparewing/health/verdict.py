@@ -1,0 +1,97 @@
+"""From the rules that hold to one state, cause and reason."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from sparewing.health.battery import is_low
+from sparewing.health.record import Uav
+from sparewing.health.report import Cause, State
+from sparewing.health.rule import Level, Rule
+from sparewing.health.rules import RULES
+from sparewing.reliability.jit import kernel_part
+from sparewing.telemetry.dialect import mavlink as mav
+
+
+class Verdict(NamedTuple):
+    state: State
+    cause: Cause | None
+    reason: str
+
+
+def holding(faults: int) -> Iterator[Rule]:
+    faults = int(faults)
+    while faults:
+        lowest = faults & -faults
+        yield RULES[lowest.bit_length() - 1]
+        faults ^= lowest
+
+
+def describe(rule: Rule, u: Uav) -> str:
+    return rule.reason(u).replace(" nan", " unknown")
+
+
+@dataclass(slots=True)
+class Case:
+    """What is remembered of one UAV between verdicts."""
+
+    reasons: dict[str, str] = field(default_factory=dict)
+    """For each rule that holds, its reason with the values measured when it began to."""
+    failure: Verdict | None = None
+    """It lasts until the UAV is down, disarmed and rid of the cause; after a fall, until it is cleared."""
+    has_flown: bool = False
+    counted: bool = False
+    """Its present loss has gone into the learned rate."""
+    excused_at: float = -math.inf
+
+    def clear(self, u: Uav) -> None:
+        self.failure, self.counted = None, False
+        u.failed = u.fell = False
+
+    def kept_fall(self) -> str:
+        assert self.failure
+        return json.dumps({"version": 1, "cause": self.failure.cause, "reason": self.failure.reason})
+
+    def restore_fall(self, u: Uav, kept: str) -> None:
+        fall = json.loads(kept)
+        self.failure, self.counted = Verdict("failed", fall["cause"], fall["reason"]), True
+        u.failed = u.fell = True
+
+    def judge(self, u: Uav) -> Verdict:
+        rules = list(holding(u.faults))
+        self.reasons = {rule.name: self.reasons.get(rule.name) or describe(rule, u) for rule in rules}
+        worst = max(rules, key=lambda rule: rule.level, default=None)
+        if worst and worst.level >= Level.FAILED:
+            self._fail(u, worst)
+        elif self.failure and not u.flying and may_recover(u):
+            self.clear(u)
+        if self.failure:
+            return self.failure
+        if not u.heard:
+            if u.flying:
+                return Verdict("silent", "link", "was flying and is no longer heard")
+            return Verdict("unknown", None, "switched off" if u.identified else "never heard")
+        if math.isfinite(u.clash_until):
+            return Verdict("degraded", "cyber", "two vehicles use this id, so its telemetry means nothing")
+        if worst:
+            return Verdict("degraded", worst.cause, self.reasons[worst.name])
+        if not u.informed:
+            return Verdict("healthy", None, "alive, no health data")
+        if u.flying:
+            return Verdict("healthy", None, "returning or landing" if u.leaving else "flying")
+        return Verdict("healthy", None, "fit to launch" if u.vouched else "on the ground")
+
+    def _fail(self, u: Uav, rule: Rule) -> None:
+        """The first verdict stands, unless it named no cause or a fall follows."""
+        fell = rule.level == Level.FELL
+        if not self.failure or (fell and not u.fell) or (self.failure.cause is None and rule.cause):
+            self.failure = Verdict("failed", rule.cause, self.reasons[rule.name])
+            u.failed, u.fell = True, fell
+
+
+@kernel_part
+def may_recover(u: Uav) -> bool:
+    """It did not fall, is disarmed, and neither its autopilot nor its battery still complains."""
+    return not u.fell and not u.armed and u.system_status < mav.MAV_STATE_CRITICAL and not is_low(u)

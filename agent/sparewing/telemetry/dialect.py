@@ -1,0 +1,218 @@
+"""Which fields we read, and the tables that tell the kernels where they are. pymavlink is the authority."""
+
+import struct
+from enum import IntEnum
+from typing import Annotated, NamedTuple, get_type_hints
+
+import numpy as np
+from pymavlink.dialects.v20 import all as mavlink
+
+from sparewing.telemetry.records import Records, Small, record_type
+
+__all__ = ["FIELDS", "MESSAGES", "Message", "Readings", "mavlink"]
+
+
+class Message(IntEnum):
+    """The messages that we read, numbered for use as an index and as a bit."""
+
+    HEARTBEAT = 0
+    SYS_STATUS = 1
+    GPS_RAW_INT = 2
+    ATTITUDE = 3
+    GLOBAL_POSITION_INT = 4
+    SERVO_OUTPUT_RAW = 5
+    NAV_CONTROLLER_OUTPUT = 6
+    VFR_HUD = 7
+    BATTERY_STATUS = 8
+    EKF_STATUS_REPORT = 9
+    ESTIMATOR_STATUS = 10
+    VIBRATION = 11
+    EXTENDED_SYS_STATE = 12
+    WIND = 13
+    WIND_COV = 14
+    HIGH_LATENCY2 = 15
+    STATUSTEXT = 16
+
+
+READ_MESSAGES = len(Message)
+# What a frame is to us when it is none of those.
+OTHER = READ_MESSAGES
+RADIO = READ_MESSAGES + 1
+UNKNOWN = READ_MESSAGES + 2
+
+
+class From(NamedTuple):
+    """Where a reading comes from, and what turns it into the unit in its name."""
+
+    message: Message
+    field: str
+    scale: float = 1.0
+
+
+M = Message
+DEGREES = 180 / np.pi
+
+
+class Readings:
+    """A vehicle's latest values. NaN until the message has come, and again once it has gone stale."""
+
+    vehicle_type: Annotated[float, From(M.HEARTBEAT, "type"), From(M.HIGH_LATENCY2, "type")]
+    autopilot: Annotated[float, From(M.HEARTBEAT, "autopilot"), From(M.HIGH_LATENCY2, "autopilot")]
+    base_mode: Annotated[float, From(M.HEARTBEAT, "base_mode")]
+    custom_mode: Annotated[float, From(M.HEARTBEAT, "custom_mode")]
+    system_status: Annotated[float, From(M.HEARTBEAT, "system_status")]
+
+    sensors_present: Annotated[float, From(M.SYS_STATUS, "onboard_control_sensors_present")]
+    sensors_enabled: Annotated[float, From(M.SYS_STATUS, "onboard_control_sensors_enabled")]
+    sensors_health: Annotated[float, From(M.SYS_STATUS, "onboard_control_sensors_health")]
+    load_percent: Annotated[float, From(M.SYS_STATUS, "load", 0.1)]
+    voltage_mv: Annotated[float, From(M.SYS_STATUS, "voltage_battery")]
+    remaining_percent: Annotated[float, From(M.SYS_STATUS, "battery_remaining")]
+    errors_low: Annotated[float, From(M.SYS_STATUS, "errors_count1")]
+    errors_high: Annotated[float, From(M.SYS_STATUS, "errors_count2")]
+
+    fix_type: Annotated[float, From(M.GPS_RAW_INT, "fix_type")]
+    satellites: Annotated[float, From(M.GPS_RAW_INT, "satellites_visible")]
+    hdop_hundredths: Annotated[float, From(M.GPS_RAW_INT, "eph")]
+
+    attitude_boot_ms: Annotated[float, From(M.ATTITUDE, "time_boot_ms")]
+    roll_deg: Annotated[float, From(M.ATTITUDE, "roll", DEGREES)]
+    pitch_deg: Annotated[float, From(M.ATTITUDE, "pitch", DEGREES)]
+    yaw_deg: Annotated[float, From(M.ATTITUDE, "yaw", DEGREES)]
+    roll_deg_s: Annotated[float, From(M.ATTITUDE, "rollspeed", DEGREES)]
+    pitch_deg_s: Annotated[float, From(M.ATTITUDE, "pitchspeed", DEGREES)]
+    yaw_deg_s: Annotated[float, From(M.ATTITUDE, "yawspeed", DEGREES)]
+
+    position_boot_ms: Annotated[float, From(M.GLOBAL_POSITION_INT, "time_boot_ms")]
+    lat_deg: Annotated[float, From(M.GLOBAL_POSITION_INT, "lat", 1e-7)]
+    lon_deg: Annotated[float, From(M.GLOBAL_POSITION_INT, "lon", 1e-7)]
+    altitude_m: Annotated[float, From(M.GLOBAL_POSITION_INT, "alt", 1e-3)]
+    height_m: Annotated[float, From(M.GLOBAL_POSITION_INT, "relative_alt", 1e-3)]
+    north_m_s: Annotated[float, From(M.GLOBAL_POSITION_INT, "vx", 0.01)]
+    east_m_s: Annotated[float, From(M.GLOBAL_POSITION_INT, "vy", 0.01)]
+    sink_m_s: Annotated[float, From(M.GLOBAL_POSITION_INT, "vz", 0.01)]
+
+    output_port: Annotated[float, From(M.SERVO_OUTPUT_RAW, "port")]
+    output1_us: Annotated[float, From(M.SERVO_OUTPUT_RAW, "servo1_raw")]
+    output2_us: Annotated[float, From(M.SERVO_OUTPUT_RAW, "servo2_raw")]
+    output3_us: Annotated[float, From(M.SERVO_OUTPUT_RAW, "servo3_raw")]
+    output4_us: Annotated[float, From(M.SERVO_OUTPUT_RAW, "servo4_raw")]
+    output5_us: Annotated[float, From(M.SERVO_OUTPUT_RAW, "servo5_raw")]
+    output6_us: Annotated[float, From(M.SERVO_OUTPUT_RAW, "servo6_raw")]
+    output7_us: Annotated[float, From(M.SERVO_OUTPUT_RAW, "servo7_raw")]
+    output8_us: Annotated[float, From(M.SERVO_OUTPUT_RAW, "servo8_raw")]
+
+    wanted_roll_deg: Annotated[float, From(M.NAV_CONTROLLER_OUTPUT, "nav_roll")]
+    wanted_pitch_deg: Annotated[float, From(M.NAV_CONTROLLER_OUTPUT, "nav_pitch")]
+
+    airspeed_m_s: Annotated[float, From(M.VFR_HUD, "airspeed")]
+    groundspeed_m_s: Annotated[float, From(M.VFR_HUD, "groundspeed")]
+    throttle_percent: Annotated[float, From(M.VFR_HUD, "throttle")]
+
+    pack_id: Annotated[float, From(M.BATTERY_STATUS, "id")]
+    pack_function: Annotated[float, From(M.BATTERY_STATUS, "battery_function")]
+    pack_percent: Annotated[float, From(M.BATTERY_STATUS, "battery_remaining")]
+    pack_state: Annotated[float, From(M.BATTERY_STATUS, "charge_state")]
+
+    estimator_flags: Annotated[float, From(M.EKF_STATUS_REPORT, "flags"), From(M.ESTIMATOR_STATUS, "flags")]
+    velocity_variance: Annotated[
+        float, From(M.EKF_STATUS_REPORT, "velocity_variance"), From(M.ESTIMATOR_STATUS, "vel_ratio")
+    ]
+    position_variance: Annotated[
+        float, From(M.EKF_STATUS_REPORT, "pos_horiz_variance"), From(M.ESTIMATOR_STATUS, "pos_horiz_ratio")
+    ]
+    height_variance: Annotated[
+        float, From(M.EKF_STATUS_REPORT, "pos_vert_variance"), From(M.ESTIMATOR_STATUS, "pos_vert_ratio")
+    ]
+    compass_variance: Annotated[
+        float, From(M.EKF_STATUS_REPORT, "compass_variance"), From(M.ESTIMATOR_STATUS, "mag_ratio")
+    ]
+
+    vibration_x: Annotated[float, From(M.VIBRATION, "vibration_x")]
+    vibration_y: Annotated[float, From(M.VIBRATION, "vibration_y")]
+    vibration_z: Annotated[float, From(M.VIBRATION, "vibration_z")]
+    clipping_0: Annotated[float, From(M.VIBRATION, "clipping_0")]
+    clipping_1: Annotated[float, From(M.VIBRATION, "clipping_1")]
+    clipping_2: Annotated[float, From(M.VIBRATION, "clipping_2")]
+
+    vtol_state: Annotated[float, From(M.EXTENDED_SYS_STATE, "vtol_state")]
+    landed_state: Annotated[float, From(M.EXTENDED_SYS_STATE, "landed_state")]
+
+    wind_m_s: Annotated[float, From(M.WIND, "speed")]
+    wind_north_m_s: Annotated[float, From(M.WIND_COV, "wind_x")]
+    wind_east_m_s: Annotated[float, From(M.WIND_COV, "wind_y")]
+
+    brief_mode: Annotated[float, From(M.HIGH_LATENCY2, "custom_mode")]
+    brief_lat_deg: Annotated[float, From(M.HIGH_LATENCY2, "latitude", 1e-7)]
+    brief_lon_deg: Annotated[float, From(M.HIGH_LATENCY2, "longitude", 1e-7)]
+    brief_altitude_m: Annotated[float, From(M.HIGH_LATENCY2, "altitude")]
+    brief_throttle_percent: Annotated[float, From(M.HIGH_LATENCY2, "throttle")]
+    brief_groundspeed_m_s: Annotated[float, From(M.HIGH_LATENCY2, "groundspeed", 0.2)]
+    brief_percent: Annotated[float, From(M.HIGH_LATENCY2, "battery")]
+    brief_failures: Annotated[float, From(M.HIGH_LATENCY2, "failure_flags")]
+
+    text_severity: Annotated[float, From(M.STATUSTEXT, "severity")]
+
+
+SOURCES: dict[str, tuple[From, ...]] = {
+    name: hint.__metadata__ for name, hint in get_type_hints(Readings, include_extras=True).items()
+}
+
+
+class MessageInfo:
+    """One row of `MESSAGES`, whose index is the message id."""
+
+    kind: Small
+    """A `Message`, `OTHER`, `RADIO` or `UNKNOWN`."""
+    seed: Small
+    carrier: bool
+    """It holds a block of arbitrary bytes, which may be whole frames."""
+    first_field: Small
+    end_field: Small
+
+
+class FieldInfo:
+    """One row of `FIELDS`: where a reading lies in the payload, and its place among the readings."""
+
+    scale: float
+    offset: Small
+    size: Small
+    signed: bool
+    real: bool
+    reading: Small
+
+
+CARRIER_BYTES = 32
+
+
+def _wire_fields(message: type[mavlink.MAVLink_message]) -> dict[str, tuple[int, str, int]]:
+    """Each field's offset, struct code and count."""
+    fields, offset = {}, 0
+    codes = message.native_format[1:].decode()
+    for name, code, count in zip(message.ordered_fieldnames, codes, message.array_lengths, strict=True):
+        fields[name] = (offset, code, count)
+        offset += struct.calcsize("<" + code) * (count or 1)
+    return fields
+
+
+def _tables() -> tuple[Records, Records]:
+    messages = np.zeros(max(mavlink.mavlink_map) + 1, record_type(MessageInfo))
+    messages["kind"] = UNKNOWN
+    fields: list[tuple[float, int, int, bool, bool, int]] = []
+    for number, message in mavlink.mavlink_map.items():
+        layout, first = _wire_fields(message), len(fields)
+        kind = RADIO if message.msgname in ("RADIO", "RADIO_STATUS") else OTHER
+        if message.msgname in Message.__members__:
+            kind = Message[message.msgname]
+            for reading, sources in enumerate(SOURCES.values()):
+                for source in (source for source in sources if source.message == kind):
+                    offset, code, _ = layout[source.field]
+                    fields.append(
+                        (source.scale, offset, struct.calcsize(code), code in "bhi", code == "f", reading)
+                    )
+        carrier = any(code in "Bb" and count >= CARRIER_BYTES for _, code, count in layout.values())
+        messages[number] = (kind, message.crc_extra, carrier, first, len(fields))
+    return messages, np.array(fields, record_type(FieldInfo))
+
+
+MESSAGES, FIELDS = _tables()

@@ -1,0 +1,70 @@
+"""One link's bytes become frames: a buffer for each sender, and signatures where the link has a key."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from sparewing.telemetry import signing
+from sparewing.telemetry.dialect import MESSAGES
+from sparewing.telemetry.frames import FRAME, SHORTEST, Frames
+from sparewing.telemetry.stream import TAIL_BYTES, scan_pieces
+
+MAX_SENDERS = 1024
+"""For each link. Beyond it the sender known longest gives up its buffer, and at worst one frame."""
+
+
+class Receiver:
+    def __init__(
+        self,
+        link: int,
+        networks: tuple[str | None, ...],
+        key: bytes | None = None,
+        streams: signing.Streams | None = None,
+    ) -> None:
+        """Links of one network share `streams`, so that a frame heard on one cannot be replayed on another."""
+        self._link = link
+        self._networks = networks
+        self._key = key
+        self._streams = {} if streams is None else streams
+        self._slots: dict[Hashable, int] = {}
+        self._next_slot = 0
+        self.senders: list[Hashable] = []
+        """By the `sender` of a frame."""
+        self._tails = np.empty((MAX_SENDERS, TAIL_BYTES), np.uint8)
+        self._tail_sizes = np.zeros(MAX_SENDERS, np.int64)
+        self.refused_frames = 0
+
+    def receive(
+        self, pieces: Sequence[tuple[bytes, Hashable]], now: float, unix_time: float = 0.0
+    ) -> tuple[Frames, list[int]]:
+        """The frames in `pieces`, and the system id of each one that was refused as forged."""
+        chunks, senders = zip(*pieces, strict=True) if pieces else ((), ())
+        try:
+            slots = list(map(self._slots.__getitem__, senders))
+        except KeyError:
+            slots = [self._slot(sender) for sender in senders]
+        joined = np.frombuffer(b"".join(chunks), np.uint8)
+        room = len(joined) + TAIL_BYTES * (min(len(slots), len(self.senders)) + 1)
+        data, table = np.empty(room, np.uint8), np.empty(room // SHORTEST + 2, FRAME)
+        count, bad_bytes = scan_pieces(
+            joined, np.array(list(map(len, chunks)), np.int64), np.array(slots, np.int64),
+            self._tails, self._tail_sizes, MESSAGES, data, table, self._link, float(now),
+        )  # fmt: skip
+        data.flags.writeable = False
+        frames = Frames(data, table[:count], self._networks, bad_bytes)
+        if self._key is None:
+            return frames, []
+        frames, forged, repeated = signing.check(frames, self._key, self._streams, unix_time)
+        self.refused_frames += len(forged) + repeated
+        return frames, forged
+
+    def _slot(self, sender: Hashable) -> int:
+        if sender not in self._slots:
+            slot, self._next_slot = self._next_slot, (self._next_slot + 1) % MAX_SENDERS
+            if slot < len(self.senders):
+                del self._slots[self.senders[slot]]
+                self.senders[slot] = sender
+            else:
+                self.senders.append(sender)
+            self._slots[sender], self._tail_sizes[slot] = slot, 0
+        return self._slots[sender]

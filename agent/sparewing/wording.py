@@ -1,0 +1,21 @@
+"""How numbers and other people's text are put to people."""
+
+import math
+
+MOST_DIGITS = 12
+
+
+def probability(reliability: float, unreliability: float | None = None) -> str:
+    """With two digits beyond its nines, so that it is 1 only if it is."""
+    risk = 1 - reliability if unreliability is None else unreliability
+    if risk <= 0:
+        return "1"
+    digits = max(4, 1 - math.floor(math.log10(risk)))
+    if digits > MOST_DIGITS:
+        return f"1 - {risk:.1e}"
+    return f"{reliability:.1e}" if 0 < reliability < 1e-3 else f"{reliability:.{digits}f}"
+
+
+def printable(text: str) -> str:
+    """Text from a file, a depot or a vehicle, with nothing left in it that a terminal would obey."""
+    return "".join(character if character.isprintable() else "�" for character in text)
