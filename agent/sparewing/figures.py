@@ -7,8 +7,7 @@ the mappings by UAV are worked out when they are first read, from values that ne
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from sparewing.config import Config
 from sparewing.errors import InputError
 from sparewing.geo import distance_m
 from sparewing.health.report import Report
+from sparewing.lazy import AllAtOnce, ByKey
 from sparewing.reliability.continuity import ContinuityTooLarge, Watch, continuity
 from sparewing.reliability.diagram import Diagram
 from sparewing.reliability.diagram_structure import DiagramError
@@ -30,8 +30,6 @@ from sparewing.reliability.survivability import (
 from sparewing.roster import Gaps, Roster
 from sparewing.snapshot import Figures, FleetFigures
 
-V = TypeVar("V")
-
 HOUR_S = 3600.0
 
 
@@ -44,17 +42,17 @@ class LiveFigures:
         fleets = config.fleets.values()
         self._group = Group(
             [len(fleet.active) for fleet in fleets],
-            [len(squad.uavs) for squad in itertools.chain(fleets, config.reserves.values())],
+            [len(fleet.uavs) for fleet in fleets] + [len(pool.uavs) for pool in config.reserves.values()],
             [None if fleet.reserve is None else pools[fleet.reserve] for fleet in fleets],
         )
         self._down: frozenset[str] = frozenset()
-        self._control = self._control_without(self._down)
+        self._control = self.control_without(self._down)
         self._nominal_rates: dict[str, float] = {}
 
     def compute(self, roster: Roster, reports: Mapping[str, Report]) -> Figures:
         """Every UAV on the roster counts. One whose report has no rate counts at its nominal rate."""
         if roster.stations_down != self._down:
-            self._down, self._control = roster.stations_down, self._control_without(roster.stations_down)
+            self._down, self._control = roster.stations_down, self.control_without(roster.stations_down)
         remote = {name: fleet for name, fleet in roster.remote_fleets.items() if name in self._fleets}
         squads = [() if name in remote else roster.fleets.get(name, ()) for name in self._fleets]
         remote_pools = {}
@@ -65,7 +63,7 @@ class LiveFigures:
 
         uavs = list(itertools.chain.from_iterable(squads))
         counted = [reports[uav] for uav in uavs]
-        rates = np.array([report.rate or self.nominal_rate(report.uav) for report in counted])
+        rates = np.array([report.rate or self._nominal_rate(report.uav) for report in counted])
         exponents = rates * -self._hours
         lost, lasts = -np.expm1(exponents), np.exp(exponents)
         sizes = list(map(len, squads))
@@ -103,10 +101,10 @@ class LiveFigures:
         return Figures(
             result.reliability,
             result.unreliability,
-            _ByKey(self._fleets, of_fleet, remote),
+            ByKey(self._fleets, of_fleet, remote),
             pools,
-            _AllAtOnce(lambda: by_uav(result.importance)),
-            _AllAtOnce(lambda: by_uav(np.minimum(result.unreliability + lasts * result.importance, 1.0))),
+            AllAtOnce(lambda: by_uav(result.importance)),
+            AllAtOnce(lambda: by_uav(np.minimum(result.unreliability + lasts * result.importance, 1.0))),
         )
 
     def nominal(self) -> Figures:
@@ -122,9 +120,8 @@ class LiveFigures:
         """The part of the unreliability that the stations cause, and that no number of reserves can mend."""
         return self._control.too_little
 
-    def nominal_rate(self, uav: str) -> float:
-        """Per hour. An airframe's diagram stands in for its hardware rate."""
-        name = self._config.uavs[uav].airframe
+    def airframe_rate(self, name: str) -> float:
+        """The nominal rate per hour. A diagram stands in for the hardware's part."""
         if name not in self._nominal_rates:
             airframe = self._config.airframes[name]
             rate, hardware = airframe.failure_rate, airframe.failure_rate.hardware
@@ -136,7 +133,11 @@ class LiveFigures:
             self._nominal_rates[name] = hardware + rate.software + rate.cyber
         return self._nominal_rates[name]
 
-    def _control_without(self, down: frozenset[str]) -> Control:
+    def _nominal_rate(self, uav: str) -> float:
+        return self.airframe_rate(self._config.uavs[uav].airframe)
+
+    def control_without(self, down: frozenset[str] = frozenset()) -> Control:
+        """What the stations can command through the horizon, when those in `down` are already lost."""
         config = self._config
 
         def lost(station: str) -> float:
@@ -211,47 +212,6 @@ def _cached_continuity(watch: Watch, hours: float) -> float | None:
         return continuity(watch, hours)
     except ContinuityTooLarge:
         return None
-
-
-class _ByKey(Mapping[str, V]):
-    """Each value is worked out when it is first read. Two threads may both do so, with the same result."""
-
-    def __init__(self, keys: Mapping[str, object], work_out: Callable[[str], V], known: dict[str, V]) -> None:
-        self._keys, self._work_out, self._known = keys, work_out, known
-
-    def __getitem__(self, key: str) -> V:
-        if key not in self._known:
-            self._known[key] = self._work_out(key)
-        return self._known[key]
-
-    def __contains__(self, key: object) -> bool:
-        return key in self._keys
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._keys)
-
-    def __len__(self) -> int:
-        return len(self._keys)
-
-
-class _AllAtOnce(Mapping[str, float]):
-    """All the values are worked out when any is first read."""
-
-    def __init__(self, work_out: Callable[[], dict[str, float]]) -> None:
-        self._work_out = work_out
-
-    @functools.cached_property
-    def _values(self) -> dict[str, float]:
-        return self._work_out()
-
-    def __getitem__(self, key: str) -> float:
-        return self._values[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
 
 
 def warm_up() -> None:

@@ -57,6 +57,12 @@ def test_the_smallest_file_gets_a_station_and_advises():
     assert (rate.hardware, rate.software, rate.cyber) == pytest.approx((0.008, 0.0015, 0.0005))
 
 
+def test_the_central_station_is_by_default_the_first_without_a_fleet():
+    changes = {"group.central": None, "group.scheme": "partial", "fleets.north.station": "ops"}
+    assert plant(changes | {"stations.hq": {}}).group.central == ("hq",)
+    assert "group.central: is missing" in message(changes)
+
+
 def test_networks_let_fleets_share_system_ids():
     config = plant(
         {
@@ -169,6 +175,11 @@ def test_mistakes_within_and_across_tables_are_reported_together():
 def test_too_many_uavs_are_refused():
     fleets = {f"f{n}": {"airframe": "quad", "network": n, "active": list(range(1, 251))} for n in range(401)}
     assert "more UAVs than the limit of 100,000" in message({"fleets": fleets})
+
+
+def test_too_many_tables_are_refused_before_any_is_read():
+    text = message({"fleets": {f"f{n}": {} for n in range(20_001)}})
+    assert text == "the configuration: fleets: has more tables than the limit of 20,000"
 
 
 def test_control_characters_never_reach_the_terminal():

@@ -79,6 +79,7 @@ def test_paths_start_at_the_file_even_in_a_folder_with_spaces(tmp_path):
         (b"[group]\nscheme = partial", "put text in quotes"),
         ("[group]\nname = “plant”".encode(), "straight quotes"),
         (b'[storage]\ndirectory = "C:\\Users\\ops"', "single quotes"),
+        (b"```toml\n[group]\n```", "remove the lines"),
         (b"[fleets.north gate]", "name with spaces"),
         (b"[group]\n[group]", "only once"),
         (b"a = [1,\n2", "line 2"),

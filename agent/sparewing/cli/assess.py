@@ -94,9 +94,7 @@ def _print(assessment: dict[str, Any]) -> None:
         table.add_row(*row)
 
     scheme = assessment["scheme"] + (" with takeover" if assessment["takeover"] else "")
-    print(
-        f"The configuration of {assessment['group']} is valid: {scheme}, {len(assessment['importance'])} UAVs."
-    )
+    print(f"The group {assessment['group']} is valid: {scheme}, {len(assessment['importance'])} UAVs.")
     Console(markup=False, emoji=False, highlight=False).print(table)
     print(
         f"Reliability over {assessment['horizon_s'] / 3600:.3g} h at nominal rates:"

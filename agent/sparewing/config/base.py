@@ -87,6 +87,7 @@ class Table(BaseModel):
 
 def fold(word: str) -> str:
     """What the spellings of a key or a choice have in common."""
+    word = unicodedata.normalize("NFKC", word)
     return word.strip().casefold().replace("-", "_").replace(" ", "_").replace("ised", "ized")
 
 

@@ -13,6 +13,7 @@ Key = tuple[str | int, ...]
 MAX_MISTAKES = 100
 """Reading stops looking for more after this many."""
 MAX_LISTED = 12
+MAX_COMPARED = 500
 MAX_SHOWN_CHARACTERS = 60
 
 _TABLE = "must be a table, such as {{ key = value }}"
@@ -62,7 +63,7 @@ def shown(value: object) -> str:
 
 def suggest(word: str, known: Collection[str], plural: str = "keys") -> str:
     """The mend for an unknown `word`: the nearest known one, or else a list of them."""
-    by_case = {name.casefold(): name for name in known}
+    by_case = {name[:MAX_SHOWN_CHARACTERS].casefold(): name for name in itertools.islice(known, MAX_COMPARED)}
     if nearest := difflib.get_close_matches(word[:MAX_SHOWN_CHARACTERS].casefold(), by_case, n=1):
         return f"did you mean {shown(by_case[nearest[0]])}?"
     if not known:

@@ -13,7 +13,7 @@ def notes(config: Config) -> Iterator[str]:
     if not linked:
         yield "There is no link, so the live agent would hear nothing. Add a [[links]] table with a url."
     elif unheard := [uav for uav in config.uavs if split_uav_id(uav)[0] not in linked]:
-        yield f"No link is on the network of UAV {_listed(unheard)}. Give the link and the fleet the same network."
+        yield f"No link is on the network of UAV {_listed(unheard)}. Give a link the same network."
     if bare := [name for name, fleet in fleets.items() if not fleet.spares and fleet.reserve is None]:
         yield f"Nothing can replace a UAV in {_listed(bare)}. Give the fleet spares or a reserve."
     drawn_on = {fleet.reserve for fleet in fleets.values()}

@@ -10,40 +10,55 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from sparewing.config.base import Table, as_list, find_name, parse_uav_id, split_uav_id
-from sparewing.config.mistakes import Key, Mistake, shown, suggest
+from sparewing.config.base import Table, as_list, parse_uav_id, split_uav_id
+from sparewing.config.mistakes import Key, Mistake, refusal, shown, suggest
 from sparewing.config.station import LinkConfig, StationConfig
-from sparewing.config.tables import DepotConfig, FleetConfig, GroupConfig, ReserveConfig
+from sparewing.config.tables import MAX_CENTRAL, DepotConfig, FleetConfig, GroupConfig, ReserveConfig
 
 MAX_UAVS = 100_000
+MAX_TABLES = 20_000
+"""Of one kind. Past either limit, nothing else is checked."""
 DEFAULT_STATION = "ops"
 
 Raw = dict[str, Any]
+Names = dict[str, dict[str, str]]
+"""For each section, its names by their case-folded forms."""
 
 
 def cross_check(data: Raw) -> Iterator[Mistake]:
     """Also fills in the central station, and spells each reference as the name that it refers to."""
-    yield from _check_names(data)
+    group = _copy(data.get("group", {}), GroupConfig)
+    if group is not None and "central" not in group and not data.get("stations"):
+        data["stations"] = {DEFAULT_STATION: {}}
+    names = yield from _index_names(data)
     fleets = _tables(data, "fleets", FleetConfig)
     pools = _tables(data, "reserves", ReserveConfig)
     holders = {("fleets", name): fleet for name, fleet in fleets.items()}
     holders |= {("reserves", name): pool for name, pool in pools.items()}
-    if (group := _copy(data.get("group", {}), GroupConfig)) is not None:
+    if group is not None:
         data["group"] = group
-        yield from _check_stations(data, group, fleets)
+        yield from _check_stations(names, group, fleets)
     for key, holder in holders.items():
         for field in ("airframe", "depot", "reserve", "station"):
             if holder.get(field) is not None and (key[0] == "fleets" or field in ReserveConfig.model_fields):
-                holder[field] = yield from _refer(data, f"{field}s", holder[field], (*key, field))
+                holder[field] = yield from _refer(names, f"{field}s", holder[field], (*key, field))
     yield from _check_uavs(data, holders)
 
 
-def _check_names(data: Raw) -> Iterator[Mistake]:
+def _index_names(data: Raw) -> Generator[Mistake, None, Names]:
+    """A section that is no table is left out."""
+    names: Names = {}
     for section in ("stations", "airframes", "fleets", "reserves", "depots", "hazards"):
-        first: dict[str, str] = {}
-        for name in tables if isinstance(tables := data.get(section), Mapping) else ():
-            if (other := first.setdefault(str(name).strip().casefold(), name)) != name:
-                yield Mistake((section, name), f"reads like {shown(other)}; spell them alike, or rename one")
+        if isinstance(tables := data.get(section, {}), Mapping):
+            if len(tables) > MAX_TABLES:
+                raise refusal([Mistake((section,), f"has more tables than the limit of {MAX_TABLES:,}")])
+            first = names[section] = {}
+            for name in tables:
+                if (other := first.setdefault(str(name).strip().casefold(), name)) != name:
+                    yield Mistake(
+                        (section, name), f"reads like {shown(other)}; spell them alike, or rename one"
+                    )
+    return names
 
 
 def _copy(table: object, model: type[Table]) -> Raw | None:
@@ -65,18 +80,18 @@ def _tables(data: Raw, section: str, model: type[Table]) -> dict[str, Raw]:
     return copies
 
 
-def _refer(data: Raw, section: str, name: Any, key: Key) -> Generator[Mistake, None, Any]:
-    names = data.get(section, {})
-    if not isinstance(names, Mapping) or type(name) not in (str, int):
+def _refer(names: Names, section: str, name: Any, key: Key) -> Generator[Mistake, None, Any]:
+    if section not in names or type(name) not in (str, int):
         return name
-    if found := find_name(name, names):
+    if found := names[section].get(str(name).strip().casefold()):
         return found
-    mend = suggest(str(name), names, section) if names else f"add it as [{section}.NAME]"
+    known = list(names[section].values())
+    mend = suggest(str(name), known, section) if known else f"add it as [{section}.NAME]"
     yield Mistake(key, f"there is no {section[:-1]} {shown(name)}; {mend}")
     return name
 
 
-def _check_stations(data: Raw, group: Raw, fleets: Mapping[str, Raw]) -> Iterator[Mistake]:
+def _check_stations(names: Names, group: Raw, fleets: Mapping[str, Raw]) -> Iterator[Mistake]:
     scheme = group.get("scheme", "centralized")
     if scheme == "decentralized":
         for name, fleet in fleets.items():
@@ -84,16 +99,15 @@ def _check_stations(data: Raw, group: Raw, fleets: Mapping[str, Raw]) -> Iterato
                 mend = 'name one, or set group.scheme = "partial"'
                 yield Mistake(("fleets", name, "station"), f"a decentralized fleet needs a station; {mend}")
     if "central" not in group:
-        stations = data["stations"] = data.get("stations") or {DEFAULT_STATION: {}}
-        names = list(stations) if isinstance(stations, Mapping) else [DEFAULT_STATION]
+        stations = names.get("stations") or {DEFAULT_STATION: DEFAULT_STATION}
         taken = {str(fleet.get("station")).casefold() for fleet in fleets.values()}
-        free = [name for name in names if scheme == "centralized" or name.casefold() not in taken]
-        group["central"] = (free or names)[:1]
+        free = [name for folded, name in stations.items() if scheme == "centralized" or folded not in taken]
+        group["central"] = (free or list(stations.values()))[:1]
         if not free:
             yield Mistake(("group", "central"), "is missing; name the central station")
     central: list[Any] = []
-    for name in as_list(group["central"]):
-        found = yield from _refer(data, "stations", name, ("group", "central"))
+    for name in as_list(group["central"])[: MAX_CENTRAL + 1]:
+        found = yield from _refer(names, "stations", name, ("group", "central"))
         if found in central:
             yield Mistake(("group", "central"), f"{shown(found)} is listed twice; keep one")
         central.append(found)
@@ -134,9 +148,7 @@ def _check_uavs(data: Raw, holders: Mapping[tuple[str, str], Raw]) -> Iterator[M
         for field in [field for field in ("active", "spares", "uavs") if field in holder]:
             ids = holder[field] = list(as_list(holder[field]))
             if len(homes) + len(ids) > MAX_UAVS:
-                data["fleets"], data["reserves"] = {}, {}
-                yield Mistake((*key, field), f"the group has more UAVs than the limit of {MAX_UAVS:,}")
-                return
+                raise refusal([Mistake((), f"the group has more UAVs than the limit of {MAX_UAVS:,}")])
             for index, written in enumerate(ids):
                 with contextlib.suppress(ValueError):
                     uav = parse_uav_id(written, network)

@@ -30,6 +30,7 @@ Scheme = Literal["centralized", "decentralized", "partial"]
 MAX_LISTED_UAVS = 1000
 """In one `active`, `spares` or `uavs` list."""
 MAX_CORNERS = 1000
+MAX_CENTRAL = 100
 SHARES = {"hardware": 0.80, "software": 0.15, "cyber": 0.05}
 """How a single failure rate is split."""
 
@@ -38,7 +39,7 @@ class GroupConfig(Table):
     name: Name = "group"
     scheme: Scheme = "centralized"
     takeover: bool = False
-    central: Many[Name] = Field(min_length=1)
+    central: Many[Name] = Field(min_length=1, max_length=MAX_CENTRAL)
     """By precedence. `Config` fills it in when the file leaves it out."""
     horizon: Seconds = Field(default=3600.0, gt=0)
     required_reliability: Probability = 0.99

@@ -9,7 +9,7 @@ from typing import Any
 
 from sparewing.errors import InputError
 
-MAX_FILE_BYTES = 4_000_000
+MAX_FILE_BYTES = 2_000_000
 MAX_KEY_DEPTH = 32
 
 _MARKS = (
@@ -31,6 +31,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 _CURLY_QUOTES = "“”„‘’«»"
 _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{MAX_KEY_DEPTH}}}""")
 _HINTS = (
+    (r"^\s*```", "remove the lines with ```, which came along from a web page"),
     (rf"[=\[,]\s*[{_CURLY_QUOTES}]", 'use straight quotes (") in place of curly ones'),
     (r'"[^"]*\\', "write a Windows path in single quotes ('C:\\logs') or with forward slashes"),
     (r"=\s*[-+]?\d+,\d+\s*$", "write a decimal point, or put the number in quotes"),
