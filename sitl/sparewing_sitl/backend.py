@@ -1,10 +1,13 @@
 """What a back end is: a function that flies a scenario and says what happened."""
 
+import contextlib
 import importlib
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from sparewing.errors import InputError
 from sparewing.events import Event
 from sparewing_sitl.ledger import Happening, Ledger
 from sparewing_sitl.scenario import Scenario
@@ -17,7 +20,7 @@ def _nothing(*_: object) -> None:
 @dataclass(frozen=True)
 class Options:
     directory: Path | None = None
-    """Where the recordings go. It exists."""
+    """Where the recordings go. It exists. None keeps none."""
     speed: float | None = None
     """Times real time. None leaves it to the back end."""
     on_event: Callable[[str, Event], None] = _nothing
@@ -36,3 +39,26 @@ BACKENDS = {"built-in": "sparewing_sitl.virtual", "ardupilot": "sparewing_sitl.a
 def backend(name: str) -> Backend:
     fly: Backend = importlib.import_module(BACKENDS[name]).fly
     return fly
+
+
+@contextlib.contextmanager
+def recording_folder(parent: Path | None, name: str) -> Iterator[Path | None]:
+    """A new folder in `parent`, so that no run overwrites another. It is removed if it stays empty."""
+    if parent is None:
+        yield None
+        return
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        for attempt in itertools.count(1):
+            folder = parent / f"{name[:100]}-{attempt}"
+            with contextlib.suppress(FileExistsError):
+                folder.mkdir()
+                break
+    except OSError as error:
+        mend = "name another folder with --output, or give --no-recording"
+        raise InputError(f"cannot keep the recording in {parent}: {error.strerror}; {mend}") from None
+    try:
+        yield folder
+    finally:
+        with contextlib.suppress(OSError):
+            folder.rmdir()

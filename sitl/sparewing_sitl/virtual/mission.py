@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sparewing.errors import SparewingError
 from sparewing.events import Event
+from sparewing.runtime.station import file_name
 from sparewing_sitl.backend import Options
 from sparewing_sitl.flight import Burst, Streams
 from sparewing_sitl.ledger import Ledger
@@ -123,5 +124,5 @@ def fly(scenario: Scenario, options: Options) -> Ledger:
 
 
 def _recording(directory: Path, network: str | None, duration: float) -> Path:
-    name = f"mission@{network}.tlog" if network else "mission.tlog"
+    name = f"mission@{file_name(network)}.tlog" if network else "mission.tlog"
     return directory / (f"{name}.gz" if duration > COMPRESS_ABOVE_S else name)

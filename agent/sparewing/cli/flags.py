@@ -1,0 +1,43 @@
+"""Types for command-line flags that several commands share."""
+
+import argparse
+from collections.abc import Callable
+
+MAX_SPEED = 10_000.0
+
+
+def duration(text: str) -> float:
+    """Seconds, from `90`, `90s` or `1.5 min`."""
+    from sparewing.config.units import parse_seconds
+
+    return _positive(parse_seconds, text)
+
+
+def speed(text: str) -> float:
+    """Times real time."""
+    from sparewing.config.units import parse_number
+
+    value = _positive(parse_number, text)
+    if value > MAX_SPEED:
+        raise argparse.ArgumentTypeError(f"must be at most {MAX_SPEED:,.0f}")
+    return value
+
+
+def whole(least: int, most: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        digits = text.strip().replace("_", "")
+        if not (digits.isdecimal() and len(digits) < 20 and least <= int(digits) <= most):
+            raise argparse.ArgumentTypeError(f"must be a whole number from {least} to {most}")
+        return int(digits)
+
+    return parse
+
+
+def _positive(parse: Callable[[str], float], text: str) -> float:
+    try:
+        value = parse(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    if value <= 0:
+        raise argparse.ArgumentTypeError("must be more than 0")
+    return value

@@ -1,0 +1,152 @@
+"""Sets the demo up, runs it for its time, and clears it away."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import tempfile
+from collections.abc import Callable, Iterable
+from functools import partial
+from importlib import resources
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from sparewing import core
+from sparewing.cli.render import EventPrinter
+from sparewing.config import Config
+from sparewing.config.reading import read_string
+from sparewing.config.station import HttpConfig, LinkConfig, MqttConfig, StorageConfig
+from sparewing.errors import ActionRefused, SparewingError
+from sparewing.events import Event
+from sparewing.runtime import loop
+from sparewing.runtime.agent import Agent
+from sparewing.runtime.clock import Clock
+from sparewing.runtime.http_source import Faults
+from sparewing.runtime.printing import BackgroundPrinter, background_logging
+from sparewing.runtime.sockets import listen
+from sparewing_sitl import flight
+from sparewing_sitl.backend import Options
+from sparewing_sitl.demo.story import Story
+from sparewing_sitl.live import LiveWorld
+from sparewing_sitl.scenario import Scenario
+
+HOST = "127.0.0.1"
+USUAL_PORTS = {"telemetry": 14550, "broker": 1883, "console": 9464}
+MENU = {
+    "motor-out": "A motor stops",
+    "battery-sag": "The battery sags",
+    "gps-lost": "GPS is lost",
+    "gps-glitch": "GPS jumps for a moment",
+    "rc-lost": "The control link is lost",
+    "silent": "Its radio goes silent",
+    "vibration": "Strong vibration",
+    "compass-lost": "The compass fails",
+    "disarm": "It disarms",
+}
+
+log = logging.getLogger("sparewing.demo")
+
+
+def run_demo(duration_s: float, speed: float, *, json: bool) -> None:
+    scenario = read_string(Scenario, resources.files(__package__).joinpath("demo.toml").read_text("utf-8"))
+    core.warm_up()
+    flight.warm_up()
+    with tempfile.TemporaryDirectory(prefix="sparewing-demo-", ignore_cleanup_errors=True) as folder:
+        config = _on_loopback(scenario.config, Path(folder))
+        show = _Show(scenario.model_copy(update={"config": config, "duration": duration_s}), speed, json)
+        with background_logging(), show.output:
+            loop.run(show.run)
+
+
+class _Show:
+    def __init__(self, scenario: Scenario, speed: float, json: bool) -> None:
+        self._scenario = scenario
+        self._clock = Clock(speed)
+        self._json = json
+        self._printer = EventPrinter(json=json)
+        self._story = Story(scenario.faults[0].target)
+        self._live: LiveWorld | None = None
+        self._ask_to_stop: Callable[[], object] = lambda: None
+        self.output = BackgroundPrinter[Callable[[], object]](lambda job: job(), lambda: self._ask_to_stop())
+
+    async def run(self, stop: asyncio.Event) -> None:
+        running = asyncio.get_running_loop()
+        self._ask_to_stop = lambda: running.is_closed() or running.call_soon_threadsafe(stop.set)
+        scenario, clock = self._scenario, self._clock
+        agent = Agent(
+            scenario.config, on_event=self._on_event, clock=clock, faults=Faults(MENU, self._inject)
+        )
+        options = Options(on_fault=lambda fault: self._tell(fault.t, self._story.on_fault(fault)))
+        async with agent:
+            self._introduce(agent)
+            async with asyncio.timeout(30):
+                await agent.connected()
+            async with LiveWorld(scenario, agent, clock, options) as self._live:
+                self._live.flying.add_done_callback(lambda _: stop.set())
+                running.call_later(scenario.duration / clock.speed, stop.set)
+                await agent.wait(stop)
+                # The agent goes first, or it would rightly raise alarms about the depots' leaving.
+                await agent.__aexit__(None, None, None)
+        if not self._json:
+            self.output.print(self._recap)
+
+    def _introduce(self, agent: Agent) -> None:
+        config, (address, *_) = agent.config, agent.link_addresses
+        assert address
+        posts = sum(len(fleet.active) for fleet in config.fleets.values())
+        lines = (
+            f"Simulated UAVs keep {posts} posts, with {len(config.uavs) - posts} in reserve."
+            " The agent is the real one.",
+            f"  Console:    {agent.http_url}/  (open it to watch, and to inject faults)",
+            f"  Telemetry:  MAVLink 2 over UDP to {HOST}:{address[1]}",
+            f"  Depots:     {agent.broker_url}",
+            f"It ends after {self._scenario.duration / self._clock.speed:.3g} s, or at Ctrl-C.\n",
+        )
+        text = "\n".join(lines)
+        self.output.print(partial(log.info, "%s", text) if self._json else partial(print, text, flush=True))
+
+    def _inject(self, uav: str, kind: str) -> None:
+        if not self._live:
+            raise ActionRefused("the simulation has not started yet")
+        self._live.inject(uav, kind)
+
+    def _on_event(self, event: Event) -> None:
+        self.output.print(partial(self._printer.print, event))
+        self._tell(event.t, self._story.on_event(event))
+
+    def _tell(self, t: float, lines: Iterable[str]) -> None:
+        for line in lines:
+            self.output.print(
+                partial(log.info, "%s", line) if self._json else partial(self._printer.note, t, "demo", line)
+            )
+
+    def _recap(self) -> None:
+        if rows := self._story.recap():
+            table = Table(*rows[0], box=box.SIMPLE_HEAD, pad_edge=False)
+            for row in rows[1:]:
+                table.add_row(*row)
+            Console(markup=False, highlight=False).print(table)
+        print("Next: `sparewing init > group.toml` starts a configuration of your own.", flush=True)
+
+
+def _on_loopback(config: Config, folder: Path) -> Config:
+    telemetry = _free(USUAL_PORTS["telemetry"], socket.SOCK_DGRAM)
+    broker, console = (_free(USUAL_PORTS[name], socket.SOCK_STREAM) for name in ("broker", "console"))
+    return config.model_copy(
+        update={
+            "links": (LinkConfig(url=f"udpin:{HOST}:{telemetry}"),),
+            "mqtt": MqttConfig(listen=f"{HOST}:{broker}"),
+            "http": HttpConfig(listen=f"{HOST}:{console}"),
+            "storage": StorageConfig(directory=folder),
+        }
+    )
+
+
+def _free(port: int, kind: socket.SocketKind) -> int:
+    """`port`, or if it is taken 0, for which the system picks one."""
+    with contextlib.suppress(SparewingError), listen(HOST, port, kind, purpose="the demo", mend=""):
+        return port
+    return 0
