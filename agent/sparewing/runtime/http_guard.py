@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 
 from sparewing.errors import InputError
+from sparewing.runtime.sockets import is_loopback
 
 SECURITY_HEADERS = {
     "Content-Security-Policy": (
@@ -31,13 +32,13 @@ PROBES = ("/healthz", "/readyz")
 
 class Guard:
     def __init__(self, listen_host: str, token: str | None, hosts: Iterable[str]) -> None:
-        self._exposed = not _is_loopback(listen_host)
-        if self._exposed and not token:
+        self._token = _as_bytes(token or "")
+        self._exposed = not is_loopback(listen_host)
+        if self._exposed and not self._token:
             raise InputError(
                 f"[http] listen names {listen_host}, which other computers can reach, and there is no token: "
                 "set `token` in [http], or listen on 127.0.0.1"
             )
-        self._token = _as_bytes(token) if token else None
         own = [listen_host, socket.gethostname()] if self._exposed else []
         self._names = {_host_of(name) for name in [*own, *hosts]} - {""}
 
@@ -60,7 +61,7 @@ class Guard:
 
     def _check_host(self, header: str) -> None:
         host = _host_of(header)
-        if not (_is_loopback(host) or host in self._names or (self._exposed and _address(host))):
+        if not (is_loopback(host) or host in self._names or (self._exposed and _is_address(host))):
             raise web.HTTPForbidden(
                 text=f"the host name {host!r} is not known to be this agent's: add it to `hosts` in [http]"
             )
@@ -87,13 +88,9 @@ def _host_of(authority: str) -> str:
         return ""
 
 
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+def _is_address(host: str) -> bool:
     try:
-        return ipaddress.ip_address(host)
+        ipaddress.ip_address(host)
     except ValueError:
-        return None
-
-
-def _is_loopback(host: str) -> bool:
-    address = _address(host)
-    return address.is_loopback if address else host.lower() == "localhost"
+        return False
+    return True

@@ -1,6 +1,7 @@
 // Numbers as the operator reads them.
 
 export const UNKNOWN = "–";
+const MOST_DIGITS = 12;
 const two = (number) => String(number).padStart(2, "0");
 
 export const integer = (number) => number.toLocaleString("en");
@@ -8,14 +9,13 @@ export const count = (number, noun) => `${integer(number)} ${noun}${number === 1
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const sentence = (text) => text && capital(text).replace(/(?<![.!?])$/, ".");
 
-/** Rounds down, and keeps two digits after the nines: never 1, and never up to a requirement. */
-export function probability(value, complement = 1 - value) {
+/** With two digits beyond its nines, as the terminal prints it. A 1 may have been rounded already. */
+export function probability(value, risk = 1 - value) {
   if (value == null) return UNKNOWN;
-  if (complement <= 0) return "> 0.999999999";
-  if (complement < 1e-8) return `1 − ${complement.toExponential(1)}`;
-  const digits = Math.max(4, Math.ceil(-Math.log10(complement)) + 1);
-  const short = Math.ceil(complement * 10 ** digits * (1 - 1e-9));
-  return (1 - short / 10 ** digits).toFixed(digits);
+  if (risk <= 0) return "> 0.999999999";
+  const digits = Math.max(4, 1 - Math.floor(Math.log10(risk)));
+  if (digits > MOST_DIGITS) return `1 − ${risk.toExponential(1)}`;
+  return value > 0 && value < 1e-3 ? value.toExponential(1) : value.toFixed(digits);
 }
 
 export function rate(perHour) {

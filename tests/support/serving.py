@@ -1,0 +1,112 @@
+"""An HTTP server on a port that the system picks, and a client for it."""
+
+import tomllib
+from contextlib import asynccontextmanager
+
+import aiohttp
+
+from sparewing.config import parse_config
+from sparewing.runtime.http import HttpServer
+from sparewing.runtime.http_source import Status
+from sparewing_sitl.backend import Options
+from sparewing_sitl.faults import Fault
+from sparewing_sitl.scenario import Scenario
+from sparewing_sitl.virtual import Mission
+from tests.support.paths import CONFIGS
+
+
+class Starting:
+    """A driver that has no core yet, and notes what it is asked to do."""
+
+    config = None
+
+    def __init__(self):
+        self.actions = []
+
+    def snapshot(self):
+        return None
+
+    def status(self):
+        return Status(waiting_for="the kernels to compile")
+
+    async def act(self, action):
+        self.actions.append(action)
+
+
+def plant(folder, *, mode="advise"):
+    """The example group as a table to change, on free ports, with a hazard zone and quick launches."""
+    table = tomllib.loads((CONFIGS / "plant.toml").read_text(encoding="utf-8"))
+    table["group"]["mode"] = mode
+    table["links"] = [{"url": "udpin:127.0.0.1:0"}]
+    table["http"] = {"listen": "127.0.0.1:0"}
+    table["mqtt"] = {"listen": "127.0.0.1:0"}
+    table["storage"] = {"directory": str(folder)}
+    table["fleets"]["north"] |= {"gap": "2 min", "gap_budget": "10 min"}
+    table["hazards"] = {
+        "flare": {"center": [47.3977, 8.5430], "radius": "90 m", "coefficients": {"hardware": 3}}
+    }
+    for depot in table["depots"].values():
+        depot["launch_time"] = "10 s"
+    return table
+
+
+def thousand(folder):
+    """100 fleets of six posts and three spares, each with its depot, and five pools of 20."""
+    table = plant(folder) | {"fleets": {}, "reserves": {}, "depots": {}, "links": []}
+    for row in range(5):
+        network = f"net{row}"
+        table["links"].append({"url": "udpin:127.0.0.1:0", "network": network})
+        table["depots"][f"hangar-{row}"] = {"position": [47.38 + 0.011 * row, 8.485], "launch_time": "10 s"}
+        pool = {
+            "airframe": "quad",
+            "network": network,
+            "uavs": list(range(201, 221)),
+            "depot": f"hangar-{row}",
+        }
+        table["reserves"][f"pool-{row}"] = pool
+        for column in range(20):
+            name, first = f"{'ABCDE'[row]}{column + 1}", 10 * column + 1
+            place = [47.378 + 0.011 * row + 0.005 * (column % 2), 8.495 + 0.007 * column]
+            table["depots"][f"pad-{name}"] = {"position": place, "launch_time": "10 s"}
+            table["fleets"][name] = pool | {"depot": f"pad-{name}", "reserve": f"pool-{row}"}
+            table["fleets"][name] |= {
+                "active": [*range(first, first + 6)],
+                "spares": [*range(first + 6, first + 9)],
+            }
+            del table["fleets"][name]["uavs"]
+    return table
+
+
+class Simulated:
+    """A real core that hears a simulated group on virtual time, which moves only when it is told to."""
+
+    def __init__(self, table, streams=None, **scenario):
+        self.config = parse_config(table)
+        self.listeners = []
+        options = Options(on_event=lambda _, event: [listen(event) for listen in self.listeners])
+        self.mission = Mission(Scenario.of(self.config, **scenario), options, streams=streams)
+        self.station = self.mission.stations[self.config.group.central[0]]
+
+    def fly(self, seconds):
+        self.mission.run_until(self.mission.now + seconds)
+
+    def inject(self, kind, **target):
+        self.mission.world.inject(Fault(at=self.mission.now, kind=kind, **target))
+
+    def snapshot(self):
+        return self.station.core.snapshot()
+
+    def status(self):
+        links = [link.name for link in self.snapshot().links]
+        return Status(links_open=dict.fromkeys(links, True), dropped_frames=dict.fromkeys(links, 0))
+
+    async def act(self, action):
+        self.station.carry_out(self.station.core.act(action, self.mission.now))
+        self.mission.broker.deliver()
+
+
+@asynccontextmanager
+async def serving(source, **options):
+    async with HttpServer(source, port=0, **options) as server, aiohttp.ClientSession(server.url) as client:
+        getattr(source, "listeners", []).append(server.publish)
+        yield server, client
