@@ -1,0 +1,25 @@
+"""`sparewing depot`: the reference depot."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("config", type=Path, metavar="CONFIG", help="the group's configuration")
+    parser.add_argument("--name", required=True, metavar="DEPOT", help="which of its [depots] this is")
+    parser.add_argument(
+        "--directory", type=Path, help="where it remembers its commands (default: under [storage] directory)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from sparewing.config import load_config
+    from sparewing.depot.reference import ReferenceDepot
+    from sparewing.errors import InputError
+
+    config = load_config(args.config)
+    try:
+        ReferenceDepot(config, args.name, directory=args.directory).run()
+    except InputError as error:
+        raise InputError(f"{args.config}: {error}") from None
+    return 0

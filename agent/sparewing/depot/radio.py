@@ -1,0 +1,78 @@
+"""A depot's links, and the vehicles that it hears on them."""
+
+import logging
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
+
+from sparewing.config.base import split_uav_id
+from sparewing.config.station import LinkConfig
+from sparewing.depot.vehicle import Vehicle
+from sparewing.depot.wire import Codec, Message, mavlink
+from sparewing.runtime.clock import Clock
+from sparewing.runtime.links import Chunks, make_link
+
+COMPONENT = mavlink.MAV_COMP_ID_USER1
+MAX_SENDERS = 256
+
+log = logging.getLogger(__name__)
+
+
+class Radio:
+    """Commands go to a vehicle the way that it was last heard from, so either of two paths will do."""
+
+    def __init__(
+        self,
+        links: Sequence[LinkConfig],
+        uavs: Iterable[str],
+        system: int,
+        clock: Clock,
+        on_message: Callable[[str, Message], None],
+    ) -> None:
+        self.vehicles = {
+            uav: Vehicle(split_uav_id(uav)[1], system, clock, partial(self._send, uav)) for uav in uavs
+        }
+        self.links = [
+            make_link(link.url, partial(self._receive, index), partial(_log_state, link.url))
+            for index, link in enumerate(links)
+        ]
+        self._networks = [link.network for link in links]
+        self._codecs = [Codec(system, COMPONENT, link.key) for link in links]
+        self._on_message = on_message
+        self._uavs = {split_uav_id(uav): uav for uav in self.vehicles}
+        self._routes: dict[str, tuple[int, Hashable]] = {}
+        self._buffers: dict[tuple[int, Hashable], bytearray] = {}
+
+    def beat(self) -> None:
+        """Make the depot known, as routers need. A ground station's heartbeat could mask a lost link."""
+        beat = mavlink.MAVLink_heartbeat_message(
+            mavlink.MAV_TYPE_CHARGING_STATION,
+            mavlink.MAV_AUTOPILOT_INVALID,
+            0,
+            0,
+            mavlink.MAV_STATE_ACTIVE,
+            3,
+        )
+        for link, codec in zip(self.links, self._codecs, strict=True):
+            link.send(codec.encode(beat))
+
+    def _send(self, uav: str, message: Message) -> None:
+        if route := self._routes.get(uav):
+            index, sender = route
+            self.links[index].send(self._codecs[index].encode(message), sender)
+
+    def _receive(self, index: int, chunks: Chunks) -> None:
+        for data, sender in chunks:
+            buffer = self._buffers.pop((index, sender), bytearray()) + data
+            for message in self._codecs[index].decode(buffer):
+                uav = self._uavs.get((self._networks[index], message.get_srcSystem()))
+                if uav and self.vehicles[uav].hear(message):
+                    self._routes[uav] = (index, sender)
+                    self._on_message(uav, message)
+            if buffer:
+                self._buffers[index, sender] = buffer
+            if len(self._buffers) > MAX_SENDERS:
+                del self._buffers[next(iter(self._buffers))]
+
+
+def _log_state(url: str, problem: str | None) -> None:
+    log.log(logging.WARNING if problem else logging.INFO, "%s: %s", url, problem or "open")

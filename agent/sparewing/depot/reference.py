@@ -1,0 +1,155 @@
+"""The reference depot, which flies ArduPilot copters over MAVLink."""
+
+import asyncio
+import logging
+from collections.abc import Iterable
+from contextlib import AsyncExitStack
+
+from sparewing.config.base import split_uav_id
+from sparewing.depot import copter
+from sparewing.depot.radio import Radio
+from sparewing.depot.readiness import is_falling, objection
+from sparewing.depot.service import Depot, Refused
+from sparewing.depot.vehicle import FRESH_S, Vehicle
+from sparewing.depot.wire import Message, mavlink
+from sparewing.errors import InputError
+from sparewing.protocol import Command, Status
+from sparewing.runtime.loop import cancel
+
+ASK_EVERY_S = 3
+HEAR_WAIT_S = 30.0
+"""How long a recall or an interrupted launch waits for its vehicle to be heard."""
+MAX_HEIGHT_M = 1000.0
+"""Above the pad. A higher post is taken for a mistake of units or datum."""
+
+log = logging.getLogger(__name__)
+
+
+class ReferenceDepot(Depot):
+    radio: Radio
+
+    def check(self, command: Command) -> str | None:
+        if command.kind == "recall":
+            return None
+        if command.post is None:
+            return "the command names no place to fly to"
+        vehicle = self.radio.vehicles[command.uav]
+        if reason := self._objection(command.uav):
+            return f"UAV {command.uav} is not ready: {reason}"
+        height = self._altitude_m(command, vehicle) - _pad_m(vehicle)
+        if height > MAX_HEIGHT_M:
+            return f"the post is {height:.0f} m above the pad, and the limit is {MAX_HEIGHT_M:.0f} m"
+        return None
+
+    def ready(self) -> Iterable[str]:
+        return [uav for uav in self.uavs if not self._objection(uav)]
+
+    async def launch(self, command: Command) -> None:
+        vehicle = self.radio.vehicles[command.uav]
+        alt_m = self._altitude_m(command, vehicle)
+        await copter.take_off(vehicle, alt_m, lambda: self.report(command, "launched"))
+        await self._go_to_post(command, vehicle, alt_m)
+
+    async def recall(self, command: Command) -> None:
+        await copter.come_home(await self._heard(command.uav))
+
+    async def resume(self, command: Command, status: Status) -> None:
+        vehicle = await self._heard(command.uav)
+        await vehicle.until(lambda: vehicle.position and vehicle.landed is not None, HEAR_WAIT_S)
+        if vehicle.mode != copter.GUIDED or not vehicle.armed or vehicle.position is None:
+            raise Refused("the depot restarted during the launch, and the UAV is not under its control")
+        if vehicle.landed is not False:
+            await copter.come_home(vehicle)
+            raise Refused("the depot restarted before the take-off")
+        self.report(command, "launched")
+        # A new target would end the climb over the pad, and send it sideways close to the ground.
+        await vehicle.until(lambda: not _is_taking_off(vehicle), copter.STALLED_S * 4)
+        await self._go_to_post(command, vehicle, self._altitude_m(command, vehicle))
+
+    async def _open(self, stack: AsyncExitStack) -> None:
+        self._settings = settings = self.config.depots[self.name]
+        networks = {link.network for link in settings.links}
+        for uav in self.uavs:
+            if (network := split_uav_id(uav)[0]) not in networks:
+                key = f', network = "{network}"' if network else ""
+                raise InputError(
+                    f"depots.{self.name}.links: no link leads to UAV {uav}; give the depot a connection,"
+                    f' such as links = [{{ url = "udpin:127.0.0.1:14560"{key} }}]'
+                )
+        if not self.uavs:
+            raise InputError(f"depots.{self.name}: no fleet or reserve names this depot, so it has no UAV")
+        self._said: dict[str, str | None] = {}
+        self.radio = Radio(
+            settings.links, self.config.uavs, settings.system_id, self.clock, self._on_telemetry
+        )
+        for link in self.radio.links:
+            await link.open()
+            stack.push_async_callback(link.close)
+        stack.push_async_callback(cancel, asyncio.create_task(self._tend()))
+
+    async def _go_to_post(self, command: Command, vehicle: Vehicle, alt_m: float) -> None:
+        assert command.post is not None
+        fleet = self.config.fleets.get(command.fleet or "")
+        radius_m = min(fleet.arrival_radius, 5.0) if fleet else 5.0
+        await copter.go_to(vehicle, command.post.lat, command.post.lon, alt_m, radius_m)
+        self.report(command, "on_station")
+
+    async def _heard(self, uav: str) -> Vehicle:
+        vehicle = self.radio.vehicles[uav]
+        if not await vehicle.until(lambda: vehicle.latest("HEARTBEAT"), HEAR_WAIT_S):
+            raise Refused(f"UAV {uav} was not heard on the depot's links for {HEAR_WAIT_S:.0f} s")
+        return vehicle
+
+    def _altitude_m(self, command: Command, vehicle: Vehicle) -> float:
+        if command.post and command.post.alt_m is not None:
+            return command.post.alt_m
+        return _pad_m(vehicle) + self._settings.launch_height
+
+    def _objection(self, uav: str) -> str | None:
+        if self.kept(f"fell/{uav}"):
+            return "it came down hard; inspect it and restart it"
+        return objection(self.radio.vehicles[uav], self._settings)
+
+    def _on_telemetry(self, uav: str, message: Message) -> None:
+        if message.get_type() != "GLOBAL_POSITION_INT":
+            return
+        now, fell_at = self.clock.unix_time(), self.kept(f"fell/{uav}")
+        if fell_at and now - message.time_boot_ms / 1e3 > float(fell_at):
+            self.keep(f"fell/{uav}", None)
+        elif not fell_at and is_falling(message):
+            self.keep(f"fell/{uav}", str(now))
+
+    async def _tend(self) -> None:
+        seconds = 0
+        while True:
+            self.radio.beat()
+            for uav in self.uavs:
+                vehicle = self.radio.vehicles[uav]
+                if vehicle.latest("HEARTBEAT") and seconds % ASK_EVERY_S == 0:
+                    vehicle.request_streams()
+                if seconds >= FRESH_S:
+                    self._note_readiness(uav)
+            await self.clock.sleep(1)
+            seconds += 1
+
+    def _note_readiness(self, uav: str) -> None:
+        reason = self._objection(uav)
+        if reason is None and not self._is_busy(uav):
+            self.returned(uav)
+        gist = reason and "".join(letter for letter in reason if not letter.isdigit())
+        if self._said.get(uav, "") != gist:
+            self._said[uav] = gist
+            log.info("%s: UAV %s is %s", self.name, uav, f"not ready: {reason}" if reason else "ready")
+
+
+def _pad_m(vehicle: Vehicle) -> float:
+    """Its home's height above sea level."""
+    fix = vehicle.latest("GLOBAL_POSITION_INT")
+    if fix is None:
+        raise Refused("its position has stopped arriving")
+    return float(fix.alt - fix.relative_alt) / 1e3
+
+
+def _is_taking_off(vehicle: Vehicle) -> bool:
+    state = vehicle.latest("EXTENDED_SYS_STATE")
+    return bool(state and state.landed_state == mavlink.MAV_LANDED_STATE_TAKEOFF)

@@ -1,0 +1,276 @@
+"""A whole depot but for its vehicles: MQTT, memory on disk, and one task for each order."""
+
+import asyncio
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import AsyncExitStack
+from functools import partial
+from pathlib import Path
+from typing import Literal, Self
+
+import platformdirs
+
+from sparewing.config import Config
+from sparewing.config.base import find_name
+from sparewing.config.mistakes import shown, suggest
+from sparewing.depot.logbook import Logbook, Step
+from sparewing.depot.store import Store
+from sparewing.errors import InputError, SparewingError
+from sparewing.output import Publish
+from sparewing.protocol import Command, DepotState, Status, Topics
+from sparewing.runtime import loop
+from sparewing.runtime.clock import Clock
+from sparewing.runtime.mqtt import Connection
+from sparewing.runtime.station import file_name
+
+POLL_S = 1.0
+STATE_EVERY_S = 10.0
+
+log = logging.getLogger(__name__)
+
+
+class Refused(Exception):
+    """An order cannot be carried out. The station is told `failed`, with this text as the reason."""
+
+
+class Depot(ABC):
+    """Subclass it, write `launch` and `recall`, and call `run()`, or use it with `async with`.
+
+    `directory` holds its memory. `clock` and `broker_url` are for simulations.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        name: str,
+        *,
+        directory: Path | None = None,
+        clock: Clock | None = None,
+        broker_url: str | None = None,
+    ) -> None:
+        found = find_name(name, config.depots)
+        if found is None:
+            raise InputError(f"there is no depot {shown(name)}; {suggest(name, config.depots, 'depots')}")
+        self.config = config
+        self.name = found
+        self.uavs = tuple(uav for uav, member in config.uavs.items() if member.depot == found)
+        """Those of the fleets and pools that name this depot."""
+        self.clock = clock or Clock()
+        self.directory = directory or _usual_directory(config, found)
+        self._broker_url = broker_url
+        self._topics = Topics(config.group.name)
+        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._online = asyncio.Event()
+        self._published: DepotState | None = None
+        self._published_at = 0.0
+        self._disk_problem: str | None = None
+
+    @abstractmethod
+    async def launch(self, command: Command) -> None:
+        """Send `command.uav` to `command.post`, and `report` each stage. A recall cancels this task."""
+
+    @abstractmethod
+    async def recall(self, command: Command) -> None:
+        """Call `command.uav` home. It must do no harm to a UAV that is on the ground or on its way back."""
+
+    def check(self, command: Command) -> str | None:
+        """Why a new command must be rejected, if it must."""
+        return None
+
+    def ready(self) -> Iterable[str]:
+        """The UAVs that could launch now. By default: those never sent out, and those `returned` since."""
+        reserves = {uav for uav in self.uavs if self.config.uavs[uav].post is None}
+        noted = ((uav, self.kept(f"home/{uav}")) for uav in self.uavs)
+        return [uav for uav, home in noted if home == "yes" or (home is None and uav in reserves)]
+
+    async def resume(self, command: Command, status: Status) -> None:
+        """A restart interrupted this launch. By default, one that had not left the ground is called off."""
+        if status == "accepted":
+            await self.recall(command)
+            raise Refused("the depot restarted during the launch")
+
+    def report(self, command: Command, status: Literal["launched", "on_station"], reason: str = "") -> None:
+        self._apply(self._logbook.report(command.id, status, self.clock.unix_time(), reason))
+
+    def returned(self, uav: str) -> None:
+        """The UAV is back, and may be launched again."""
+        self.keep(f"home/{uav}", "yes")
+        if self._logbook.sortie(uav):
+            self._apply(self._logbook.returned(uav))
+
+    def keep(self, key: str, value: str | None) -> None:
+        """Keep a text across restarts, or forget it with None."""
+        if self.kept(key) != value:
+            self._notes[f"note/{key}"] = value
+            self._commit({f"note/{key}": value})
+
+    def kept(self, key: str) -> str | None:
+        return self._notes.get(f"note/{key}")
+
+    def run(self) -> None:
+        """Serve until SIGINT or SIGTERM."""
+
+        async def serve(stop: asyncio.Event) -> None:
+            async with self:
+                await self.wait(stop)
+
+        loop.run(serve)
+
+    async def connected(self) -> None:
+        await self._online.wait()
+
+    async def wait(self, stop: asyncio.Event) -> None:
+        """Until `stop` is set. Raises if the depot itself fails."""
+        stopping = asyncio.create_task(stop.wait())
+        try:
+            await asyncio.wait([stopping, self._watcher], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            await loop.cancel(stopping)
+        if self._watcher.done():
+            self._watcher.result()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            self._store = Store(self.directory)
+            stack.callback(self._store.close)
+            self._restore()
+            self._connection = Connection(
+                self.config.depots[self.name].mqtt or self.config.mqtt,
+                client_id=f"sparewing/{self.config.group.name}/depots/{self.name}",
+                subscriptions=[self._topics.commands(self.name)],
+                on_message=self._on_message,
+                on_state=self._on_broker,
+                will=self._topics.depot_will(self.name),
+                name=self.name,
+                url=self._broker_url,
+            )
+            await self._open(stack)
+            await stack.enter_async_context(self._connection)
+            for order, status in self._logbook.unfinished():
+                resume = partial(self.resume, status=status)
+                self._start(order, self.recall if order.kind == "recall" else resume)
+            self._watcher = asyncio.create_task(self._watch())
+            self._exit = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._online.clear()
+        await loop.cancel(self._watcher, *self._tasks.values())
+        await self._exit.aclose()
+
+    async def _open(self, stack: AsyncExitStack) -> None:  # noqa: B027
+        """Open what the orders need, before the first can come."""
+
+    def _is_busy(self, uav: str) -> bool:
+        return uav in self._tasks and not self._tasks[uav].done()
+
+    def _restore(self) -> None:
+        self._notes: dict[str, str | None] = dict(self._store.saved)
+        try:
+            # A fleet that names no depot has its UAVs recalled through whichever one the station picks.
+            unowned = [uav for uav, member in self.config.uavs.items() if member.depot is None]
+            self._logbook = Logbook([*self.uavs, *unowned], self._store.saved)
+        except ValueError:
+            raise SparewingError(f"{self._store.path} is damaged; move it away and start again") from None
+        self.ignored = self._logbook.ignored
+
+    def _on_broker(self, problem: str | None) -> None:
+        if problem:
+            self._online.clear()
+            log.warning("%s: no broker: %s", self.name, problem)
+            return
+        log.info("%s: connected to the broker", self.name)
+        self._online.set()
+        self._published = None
+        self._publish_state()
+
+    def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if not self._online.is_set():
+            return
+        step = self._logbook.receive(payload, self.clock.unix_time(), retained=retained, check=self._check)
+        if not step.acks and (count := self.ignored.total()).bit_count() == 1:
+            log.warning(
+                "%s: has ignored %d messages that are not commands: %s", self.name, count, dict(self.ignored)
+            )
+        self._apply(step)
+
+    def _check(self, command: Command) -> str | None:
+        try:
+            return self.check(command)
+        except Exception as error:
+            log.exception("%s: its check of a command failed", self.name)
+            return f"the depot's check failed with {type(error).__name__}"
+
+    def _apply(self, step: Step) -> None:
+        order = step.order
+        self._commit(step.records)
+        if order and order.kind == "activate" and self._disk_problem:
+            # After a restart it would be launched again. A second recall does no harm, so recalls go on.
+            reason = f"the depot cannot write to its disk: {self._disk_problem}"
+            step, order = self._logbook.report(order.id, "failed", self.clock.unix_time(), reason), None
+            self._commit(step.records)
+        for ack in step.acks:
+            self._connection.publish(Publish(self._topics.acks(self.name), ack.encode()))
+            if step.records:
+                log.info(
+                    "%s: %r is %s%s", self.name, ack.id, ack.status, f": {ack.reason!r}" if ack.reason else ""
+                )
+        if order:
+            log.info("%s: %r is to %s UAV %s (%s)", self.name, order.id, order.kind, order.uav, order.why)
+            if order.kind == "activate":
+                self.keep(f"home/{order.uav}", "no")
+            self._start(order, self.launch if order.kind == "activate" else self.recall)
+        if step.records:
+            self._publish_state()
+
+    def _commit(self, records: dict[str, str | None]) -> None:
+        problem = self._store.commit(records)
+        if problem and not self._disk_problem:
+            log.error("%s: launches nothing until it can write %s: %s", self.name, self._store.path, problem)
+        self._disk_problem = problem
+
+    def _start(self, order: Command, work: Callable[[Command], Awaitable[None]]) -> None:
+        earlier = self._tasks.get(order.uav)
+        if earlier:
+            earlier.cancel()
+        self._tasks[order.uav] = asyncio.create_task(self._carry_out(order, work, earlier))
+
+    async def _carry_out(
+        self, order: Command, work: Callable[[Command], Awaitable[None]], earlier: asyncio.Task[None] | None
+    ) -> None:
+        await loop.cancel(earlier)
+        try:
+            await work(order)
+        except Refused as refusal:
+            reason = str(refusal)
+        except Exception as error:
+            # The author's code may raise anything, and its text may hold a secret.
+            log.exception("%s: command %r failed", self.name, order.id)
+            reason = f"the depot's program failed with {type(error).__name__}"
+        else:
+            if order.kind == "recall" and not self._logbook.sortie(order.uav):
+                self._apply(self._logbook.returned(order.uav))
+            return
+        self._apply(self._logbook.report(order.id, "failed", self.clock.unix_time(), reason))
+
+    async def _watch(self) -> None:
+        while True:
+            self._commit({})
+            self._publish_state()
+            await self.clock.sleep(POLL_S)
+
+    def _publish_state(self) -> None:
+        ready = list(self.ready())
+        state = self._logbook.state(() if self._disk_problem else ready, self.clock.unix_time())
+        old, due = self._published, self.clock.now() >= self._published_at + STATE_EVERY_S
+        if self._online.is_set() and (
+            due or not old or (old.ready, old.sorties) != (state.ready, state.sorties)
+        ):
+            self._published, self._published_at = state, self.clock.now()
+            self._connection.publish(Publish(self._topics.depot_state(self.name), state.encode(), True))
+
+
+def _usual_directory(config: Config, name: str) -> Path:
+    root = config.storage.directory or platformdirs.user_state_path("sparewing", appauthor=False)
+    return root / file_name(config.group.name) / "depots" / file_name(name)

@@ -1,0 +1,148 @@
+import asyncio
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from sparewing.depot import Depot, Refused
+from sparewing.depot.store import FILE_NAME, Store
+from sparewing.errors import InputError, SparewingError
+from tests.support.depots import command, recall
+
+
+class Slow(Depot):
+    """Off the ground after 5 s, and at the post after 10."""
+
+    def __init__(self, *words, **keys):
+        super().__init__(*words, **keys)
+        self.done = []
+
+    async def launch(self, command):
+        self.done.append(f"launch {command.uav}")
+        for status in ("launched", "on_station"):
+            await self.clock.sleep(5)
+            self.report(command, status)
+
+    async def recall(self, command):
+        await self.clock.sleep(1)
+        self.done.append(f"recall {command.uav}")
+
+
+async def test_a_recall_ends_the_launch_under_way(bench):
+    depot = await bench.start(Slow)
+    bench.tell(command, "a")
+    await bench.run(2)
+    bench.tell(recall, "r", cancels="a")
+    await bench.run(20)
+    assert depot.done == ["launch 4", "recall 4"]
+    assert (bench.statuses("a"), bench.statuses("r")) == (["accepted"], ["accepted"])
+
+
+async def test_a_uav_that_went_out_is_not_vouched_for_until_its_author_says_that_it_is_back(bench):
+    await bench.start(Slow)
+    assert bench.ready == ["4", "5"]
+    bench.tell(command, "a")
+    bench.tell(recall, "r", cancels="a")
+    depot = await bench.start(Slow)
+    await bench.run(15)
+    assert bench.ready == ["5"]
+    depot.returned("4")
+    await bench.run(2)
+    assert bench.ready == ["4", "5"]
+
+
+@pytest.mark.parametrize(
+    ("after", "done", "latest"), [(2, ["recall 4"], "failed"), (7, [], "launched"), (12, [], "on_station")]
+)
+async def test_a_restart_never_launches_again(bench, after, done, latest):
+    await bench.start(Slow)
+    bench.tell(command, "a")
+    await bench.run(after)
+    depot = await bench.start(Slow)
+    await bench.run(12)
+    bench.tell(command, "a")
+    await bench.run(1)
+    assert (depot.done, bench.statuses("a")[-1]) == (done, latest)
+
+
+async def test_a_restart_finishes_a_recall_but_does_not_repeat_a_finished_one(bench):
+    await bench.start(Slow)
+    bench.tell(recall, "r", "1")
+    for expected in (["recall 1"], []):
+        depot = await bench.start(Slow)
+        await bench.run(3)
+        assert depot.done == expected
+
+
+@pytest.mark.parametrize(
+    ("error", "reason"),
+    [
+        (Refused("the door is jammed"), "the door is jammed"),
+        (KeyError("hunter2"), "the depot's program failed with KeyError"),
+    ],
+)
+async def test_a_launch_that_raises_has_failed(bench, error, reason):
+    class Broken(Slow):
+        async def launch(self, command):
+            raise error
+
+    await bench.start(Broken)
+    bench.tell(command, "a")
+    await bench.run(1)
+    assert (bench.statuses("a"), bench.reason) == (["accepted", "failed"], reason)
+    assert bench.states[-1]["sorties"] == []
+
+
+async def test_a_fault_in_ready_stops_the_depot_instead_of_leaving_a_stale_state(bench):
+    depot = await bench.start(Slow)
+    depot.ready = lambda: 1 / 0
+    await bench.run(2)
+    with pytest.raises(ZeroDivisionError):
+        await depot.wait(asyncio.Event())
+
+
+async def test_without_its_disk_a_depot_recalls_but_does_not_launch(bench):
+    depot = await bench.start(Slow)
+    depot._store._db.execute("PRAGMA query_only = ON")
+    bench.tell(command, "a")
+    assert bench.statuses("a") == ["failed"]
+    assert "cannot write" in bench.reason
+    bench.tell(recall, "r", "1")
+    await bench.run(3)
+    assert (depot.done, bench.ready) == (["recall 1"], [])
+
+    depot._store._db.execute("PRAGMA query_only = OFF")
+    await bench.run(2)
+    depot = await bench.start(Slow)
+    bench.tell(command, "a")
+    assert (bench.statuses("a"), bench.ready) == (["failed", "failed"], ["4", "5"])
+
+
+async def test_the_state_goes_out_again_after_the_broker_was_lost_and_every_ten_seconds(bench):
+    await bench.start(Slow)
+    bench.on_state("lost the broker")
+    bench.on_state(None)
+    assert len(bench.states) == 2
+    await bench.run(25)
+    assert len(bench.states) == 4
+
+
+async def test_an_unknown_depot_is_answered_with_the_nearest_name(bench):
+    with pytest.raises(InputError, match=r"no depot .*pda.*pad"):
+        Slow(bench.config, "pda")
+
+
+def test_two_depots_cannot_share_a_memory(tmp_path):
+    with closing(Store(tmp_path)), pytest.raises(SparewingError, match="already running"):
+        Store(tmp_path)
+
+
+def test_a_memory_from_a_later_release_or_another_program_is_left_untouched(tmp_path):
+    path = tmp_path / FILE_NAME
+    with closing(sqlite3.connect(path)) as db:
+        db.execute("PRAGMA user_version = 99")
+    for content, words in ((path.read_bytes(), "newer Sparewing"), (b"notes\n" * 100, "not a database")):
+        path.write_bytes(content)
+        with pytest.raises(SparewingError, match=words):
+            Store(tmp_path)
+        assert path.read_bytes() == content
