@@ -65,7 +65,7 @@ class Listener:
         self.messages = []
         """(topic, payload as JSON if it is JSON)"""
         self.subscribed = threading.Event()
-        self._port = port
+        self._host, self._port = "localhost" if tls else "127.0.0.1", port
         self._client = client = paho.Client(paho.CallbackAPIVersion.VERSION2)
         client.reconnect_delay_set(0.1, 0.1)
         client.on_connect = lambda *_: client.subscribe(topic, qos=1)
@@ -94,7 +94,7 @@ class Listener:
         self.messages.append((message.topic, payload))
 
     def __enter__(self):
-        self._client.connect("127.0.0.1", self._port)
+        self._client.connect(self._host, self._port)
         self._client.loop_start()
         assert self.subscribed.wait(30), "the broker did not take the subscription"
         return self

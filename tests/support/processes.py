@@ -10,6 +10,8 @@ import threading
 import urllib.error
 import urllib.request
 
+from prometheus_client.parser import text_string_to_metric_families
+
 from tests.support.waiting import wait_for
 
 __all__ = ["Sparewing", "free_port", "wait_for"]
@@ -27,11 +29,11 @@ def free_port(kind=socket.SOCK_STREAM):
 class Sparewing:
     """Starts at once. Leaving its `with` block kills it if it still runs."""
 
-    def __init__(self, *words, env=None, start=("-m", "sparewing")):
+    def __init__(self, *words, env=None, start=("-m", "sparewing"), stdout=subprocess.PIPE):
         self.process = subprocess.Popen(
             [sys.executable, *start, *map(str, words)],
             stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
+            stdout=stdout,
             stderr=subprocess.PIPE,
             encoding="utf-8",
             env=env,
@@ -39,7 +41,8 @@ class Sparewing:
         self.lines, self._errors = [], []
         self._readers = [
             threading.Thread(target=_collect, args=pair, daemon=True)
-            for pair in ((self.process.stdout, self.lines), (self.process.stderr, self._errors))
+            for pair in ((self.process.stderr, self._errors), (self.process.stdout, self.lines))
+            if pair[0]
         ]
         for reader in self._readers:
             reader.start()
@@ -61,7 +64,7 @@ class Sparewing:
         """Wait for `pattern` on standard error, and return its first group."""
 
         def found():
-            ended = not self._readers[1].is_alive()
+            ended = not self._readers[0].is_alive()
             match = re.search(pattern, self.stderr)
             assert match or not ended, f"it ended without saying {pattern!r}:\n{self.stderr}"
             return match
@@ -92,6 +95,17 @@ class Sparewing:
         except urllib.error.HTTPError as error:
             with error:
                 return error.code, error.read().decode()
+
+    @property
+    def state(self):
+        return json.loads(self.request("/api/v1/state")[1])
+
+    def metric(self, name, **labels):
+        """The sum of the samples that have these labels."""
+        families = text_string_to_metric_families(self.request("/metrics")[1])
+        samples = [sample for family in families for sample in family.samples if sample.name == name]
+        assert samples, f"there is no metric {name}"
+        return sum(sample.value for sample in samples if sample.labels.items() >= labels.items())
 
     def wait_ready(self):
         wait_for(lambda: self.request("/readyz")[0] == 200)

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import logging
 import os
+import sys
 import threading
 from typing import TYPE_CHECKING
 
@@ -38,19 +39,20 @@ def run(args: argparse.Namespace) -> int:
             "Standard output is closed. The watch goes on until the agent is stopped."
         ),
     )
+    alarms = BackgroundPrinter[Event](EventPrinter(stream=sys.stderr).print)
 
     def on_event(event: Event) -> None:
         printer.print(event)
         # A program reads the JSON. The person who started it reads standard error.
         if args.json and isinstance(event, AlarmEvent):
-            log.warning("%s: %s", "Alarm" if event.active else "Cleared", event.text)
+            alarms.print(event)
 
     async def main(stop: "asyncio.Event") -> None:
         agent = Agent(config, args.station, on_event=on_event)
         agent.queue_drops["output"] = lambda: printer.dropped
         await _serve(agent, stop)
 
-    with background_logging(), printer:
+    with background_logging(), alarms, printer:
         loop.run(main)
     _leave_if_stuck()
     return 0

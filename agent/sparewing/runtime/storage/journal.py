@@ -136,18 +136,22 @@ def read_events(
     kinds: Iterable[str] = (),
     uav: str | None = None,
     fleet: str | None = None,
+    members: Iterable[str] = (),
     last: int | None = None,
 ) -> Iterator[tuple[float, dict[str, Any]]]:
-    """The time and content of each matching event, oldest first. The agent may be running."""
-    wanted = json.dumps(list(kinds))
-    values = {"since": since, "until": until, "kinds": wanted, "uav": uav, "fleet": fleet, "last": last}
+    """The time and content of each matching event, oldest first. The agent may be running.
+
+    An event concerns `fleet` if it names the fleet or one of its `members`.
+    """
+    values = {"since": since, "until": until, "uav": uav, "fleet": fleet, "last": last}
+    values |= {"kinds": json.dumps(list(kinds)), "members": json.dumps(list(members))}
     matching = """
         (:since IS NULL OR time >= :since) AND (:until IS NULL OR time <= :until)
         AND (:kinds = '[]' OR event IN (SELECT value FROM json_each(:kinds)))
         AND (:uav IS NULL OR :uav IN (json_extract(body, '$.uav'), json_extract(body, '$.detail.uav'),
             json_extract(body, '$.replaces')))
-        AND (:fleet IS NULL OR :fleet IN (json_extract(body, '$.fleet'),
-            json_extract(body, '$.detail.fleet')))
+        AND (:fleet IS NULL OR :fleet IN (json_extract(body, '$.fleet'), json_extract(body, '$.detail.fleet'))
+            OR json_extract(body, '$.uav') IN (SELECT value FROM json_each(:members)))
     """
     with _reading(path) as db:
         if not _version(db, path):
