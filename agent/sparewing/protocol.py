@@ -231,12 +231,16 @@ class Request(Message):
     post: Place | None = None
     pool: Name
     why: Why
+    lost: bool = True
+    """False for a relief, which gives way to lost posts."""
     epoch: Epoch
     """Of the fleet's scope."""
     uav: Name | None = None
     """The one that the operator named."""
     avoid: tuple[Name, ...] = ()
     vouched_only: bool = False
+    below_rate: float | None = None
+    """Only a UAV with fewer failures per hour will do."""
     expires_at: AwareDatetime
 
 
@@ -250,6 +254,7 @@ class Reply(Message):
     """Of the pool's scope."""
     uav: Name | None = None
     """Null in a refusal."""
+    vouched: bool = True
     reason: str = Field(default="", max_length=MAX_REASON_CHARS)
 
 

@@ -1,18 +1,37 @@
-"""The times and counts in the dispatch rules."""
+"""The timing of commands, and the limits of the dispatch rules."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from sparewing.config.base import Table
-from sparewing.config.units import Count, Seconds
+from sparewing.config.units import Seconds
+
+DAY_S = 86_400
 
 
 class DispatchRules(Table):
     """`[dispatch]`."""
 
-    command_expiry: Seconds = Field(default=30.0, gt=0)
-    resend_every: Seconds = Field(default=2.0, gt=0)
-    leave_grace: Seconds = 15.0
-    """How long a UAV that leaves without a fault goes unreplaced, in case the mission is ending."""
-    hold_after_losses: Count = Field(default=3, ge=1)
-    """A post that loses this many UAVs within `hold_window` is held for the operator."""
-    hold_window: Seconds = Field(default=600.0, gt=0)
+    resend_every: Seconds = Field(default=2.0, ge=0.1, le=DAY_S)
+    expire_after: Seconds = Field(default=30.0, ge=1, le=DAY_S)
+    retry_after: Seconds = Field(default=60.0, ge=1, le=DAY_S)
+    """How long a reserve that did not launch is passed over, and how long until a recall is tried again."""
+    relief_margin: Seconds = Field(default=30.0, ge=0, le=DAY_S)
+    """How long before the tired UAV must leave its relief is meant to arrive."""
+    risk_after: Seconds = Field(default=15.0, ge=0, le=DAY_S)
+    """How long a UAV must stay degraded to be relieved for it."""
+    left_after: Seconds = Field(default=15.0, ge=0, le=DAY_S)
+    """How long after leaving without a fault a UAV is replaced."""
+    hold_after_losses: int = Field(default=3, ge=1, le=100)
+    losses_within: Seconds = Field(default=600.0, gt=0, le=DAY_S)
+    resume_within: Seconds = Field(default=600.0, ge=60, le=7 * DAY_S)
+    """Posts and commands that nobody has looked after for longer belong to an earlier mission."""
+    heartbeat: Seconds = Field(default=1.0, ge=0.1, le=60)
+    """How often each of several stations publishes its state."""
+
+    @model_validator(mode="after")
+    def _repeats_fit(self) -> Self:
+        if self.resend_every >= self.expire_after:
+            raise ValueError("resend_every must be shorter than expire_after, or nothing is ever repeated")
+        return self

@@ -1,0 +1,93 @@
+"""What the depots have said, and what they were heard to be told."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from sparewing.config import Config
+from sparewing.protocol import Ack, Command, DepotState, Sortie
+
+MAX_TRACKED = 4096
+"""How many of the latest commands an acknowledgement can still be matched with."""
+MAX_OVERTAKING_S = 30.0
+"""A state that is older than the one before by less has been overtaken; by more, a clock was set back."""
+_PROGRESS = ("accepted", "launched", "on_station", "failed", "rejected")
+
+
+def is_overtaken(clock: datetime | None, latest: datetime | None) -> bool:
+    return bool(clock and latest and 0 < (latest - clock).total_seconds() < MAX_OVERTAKING_S)
+
+
+@dataclass(slots=True)
+class Depot:
+    online: bool | None = None
+    ready: frozenset[str] | None = None
+    """The latest list, which outlasts a will so that a depot's return does not look like news of each UAV."""
+    sorties: dict[str, Sortie] = field(default_factory=dict)
+    clock: datetime | None = None
+
+
+@dataclass(slots=True)
+class _Tracked:
+    depot: str
+    fleet: str
+    ack: Ack | None = None
+
+
+class Depots:
+    def __init__(self, config: Config) -> None:
+        self.by_name = {name: Depot() for name in config.depots}
+        self.overheard: dict[str, Command] = {}
+        """For each UAV, the latest activation that another station sent and nobody cancelled."""
+        self._members = config.uavs
+        self._tracked: dict[str, _Tracked] = {}
+
+    def of(self, uav: str) -> Depot | None:
+        name = self._members[uav].depot
+        return self.by_name[name] if name else None
+
+    def sortie(self, uav: str) -> Sortie | None:
+        depot = self.of(uav)
+        return depot.sorties.get(uav) if depot else None
+
+    def track(self, id: str, uav: str, fleet: str) -> None:
+        if id not in self._tracked:
+            self._tracked[id] = _Tracked(self._members[uav].depot or "", fleet)
+            if len(self._tracked) > MAX_TRACKED:
+                del self._tracked[next(iter(self._tracked))]
+
+    def answer(self, id: str) -> Ack | None:
+        """The furthest that the depot has said a command got."""
+        tracked = self._tracked.get(id)
+        return tracked.ack if tracked else None
+
+    def acknowledge(self, depot: str, ack: Ack) -> str | None:
+        """The fleet that it concerns, or None if this depot is not known to have had such a command."""
+        tracked = self._tracked.get(ack.id)
+        if tracked is None or tracked.depot != depot:
+            return None
+        if tracked.ack is None or _PROGRESS.index(ack.status) > _PROGRESS.index(tracked.ack.status):
+            tracked.ack = ack
+        return tracked.fleet
+
+    def overhear(self, command: Command, fleet: str) -> None:
+        self.track(command.id, command.uav, fleet)
+        latest = self.overheard.get(command.uav)
+        if command.kind == "recall":
+            if latest and command.cancels in (None, latest.id):
+                del self.overheard[command.uav]
+        elif latest is None or latest.issued_at < command.issued_at:
+            self.overheard[command.uav] = command
+
+    def update(self, name: str, state: DepotState) -> frozenset[str]:
+        """Take a depot's state, which speaks only for its own UAVs. Gives those that have become ready."""
+        depot = self.by_name[name]
+        depot.online, depot.clock = state.online, state.clock or depot.clock
+        if not state.online:
+            return frozenset()
+        before = depot.ready
+        depot.ready = frozenset(uav for uav in state.ready if self.keeps(name, uav))
+        depot.sorties = {sortie.uav: sortie for sortie in state.sorties if self.keeps(name, sortie.uav)}
+        return frozenset() if before is None else depot.ready - before
+
+    def keeps(self, depot: str, uav: str) -> bool:
+        return uav in self._members and self._members[uav].depot == depot

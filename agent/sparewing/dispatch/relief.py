@@ -1,0 +1,106 @@
+"""Which posts need a reserve: those that are lost, and those whose UAV should be relieved before it is."""
+
+import math
+from typing import NamedTuple
+
+from sparewing.dispatch import posts, reserves
+from sparewing.dispatch.ledger import Post
+from sparewing.dispatch.scopes import Fleet
+from sparewing.protocol import Why
+
+SLOWER_THAN_PLANNED = 1.25
+"""The allowance for climbing, wind and a slow crew."""
+SAFER_BY = 2.0
+"""A degraded UAV is swapped only for one whose failure rate is lower by this factor."""
+
+
+class Need(NamedTuple):
+    fleet: Fleet
+    post: Post
+    why: Why
+    reason: str
+    lost: bool
+    since: float
+    below_rate: float | None = None
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Lost posts come first, the longest vacant of them first; then whoever must leave soonest."""
+        return not self.lost, self.since
+
+
+def needs(fleet: Fleet) -> dict[int, Need]:
+    """By post. A post whose reserve is only proposed still has its need."""
+    open_posts = [p for p in fleet.ledger.posts if p.incoming is None or p.incoming.stage == "proposed"]
+    found = {}
+    if not fleet.ledger.stood_down:
+        own_spares = None
+        for post in sorted(open_posts, key=lambda post: _leave_by(fleet, post)):
+            if post.hold:
+                continue
+            need = _vacant(fleet, post) or _out_of_service(fleet, post)
+            if need is None and _leave_by(fleet, post) < math.inf:
+                own_spares = len(reserves.spares(fleet)) if own_spares is None else own_spares
+                need = _tired(fleet, post, from_pool=own_spares <= 0)
+                own_spares -= 1
+            if need := need or _risky(fleet, post):
+                found[post.number] = need
+    for post in open_posts:
+        if post.number in fleet.wishes:
+            found[post.number] = by_hand(fleet, post)
+    return found
+
+
+def by_hand(fleet: Fleet, post: Post) -> Need:
+    return Need(fleet, post, "operator", "the operator asked for it", True, -math.inf)
+
+
+def is_unseen(need: Need) -> bool:
+    """The station is deaf to the fleet, or to the UAV that would be relieved."""
+    holder = need.post.holder
+    return need.fleet.blind or bool(holder and need.fleet.desk.sight.report(holder).excused)
+
+
+def _vacant(fleet: Fleet, post: Post) -> Need | None:
+    vacancy = post.vacancy
+    if vacancy is None or vacancy.wait_until is not None:
+        return None
+    return Need(fleet, post, vacancy.why, vacancy.reason, True, vacancy.since)
+
+
+def _out_of_service(fleet: Fleet, post: Post) -> Need | None:
+    if post.holder and post.watched and fleet.desk.settings.out_of_service(post.holder):
+        return Need(fleet, post, "operator", f"{post.holder} is out of service", False, fleet.desk.now)
+    return None
+
+
+def _leave_by(fleet: Fleet, post: Post) -> float:
+    return fleet.desk.sight.report(post.holder).leave_by if post.holder and post.watched else math.inf
+
+
+def _tired(fleet: Fleet, post: Post, *, from_pool: bool) -> Need | None:
+    """A relief is launched so that it arrives before the holder's battery makes it leave."""
+    desk, leave_by, place = fleet.desk, _leave_by(fleet, post), posts.peek(fleet, post)
+    home = fleet.pool.config if fleet.pool and (from_pool or not fleet.config.depot) else fleet.config
+    way_s = reserves.arrival_s(desk, home.depot, home.airframe, place) if home.depot else 0.0
+    launch_at = leave_by - way_s * SLOWER_THAN_PLANNED - desk.rules.relief_margin
+    if post.incoming or post.short:
+        # A forecast that wavers must not make and withdraw the same proposal or alarm again and again.
+        launch_at -= way_s + desk.rules.relief_margin
+    if desk.now < launch_at:
+        # The post may move away from the depot meanwhile, so look again half way.
+        fleet.past(min(launch_at, desk.now + max(5.0, (launch_at - desk.now) / 2)))
+        return None
+    return Need(fleet, post, "battery", f"the battery of {post.holder} is running down", False, leave_by)
+
+
+def _risky(fleet: Fleet, post: Post) -> Need | None:
+    desk = fleet.desk
+    if not (post.holder and post.watched and desk.at_risk):
+        return None
+    report = desk.sight.report(post.holder)
+    since = desk.sight.degraded_since.get(post.holder, -math.inf)
+    if report.state != "degraded" or not fleet.past(since + desk.rules.risk_after):
+        return None
+    reason = f"the group is below its required reliability, and {post.holder} is degraded"
+    return Need(fleet, post, "risk", reason, False, math.inf, report.rate / SAFER_BY)

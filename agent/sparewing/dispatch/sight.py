@@ -1,0 +1,88 @@
+"""What this station knows of each UAV: from its own telemetry, or else from the station that lent it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from sparewing.config import Config
+from sparewing.health.report import Observer, Report
+from sparewing.protocol import Condition
+
+
+def is_able(report: Report) -> bool:
+    """It is heard in the air, and could hold a post."""
+    return report.flying and report.heard and not report.leaving and report.state in ("healthy", "degraded")
+
+
+def is_lost(report: Report) -> bool:
+    return report.state == "failed" or (report.state == "silent" and not report.excused)
+
+
+def is_unheard(report: Report) -> bool:
+    """Nothing is known of any flight of it since this agent started."""
+    return not (report.heard or report.has_flown or report.state == "failed")
+
+
+class Sight:
+    def __init__(self, config: Config, observer: Observer, now: float) -> None:
+        self.observer = observer
+        self.first_heard: dict[str, float] = {}
+        self.degraded_since: dict[str, float] = {}
+        self.found_flying: dict[str, float] = {}
+        """When a fleet turned out to have been in the air before this agent heard it."""
+        self.relayed: dict[str, Report] = {}
+        self._config = config
+        self._lent: dict[str, set[str]] = {}
+        for uav in config.uavs:
+            self.note(uav, now)
+
+    def report(self, uav: str) -> Report:
+        own = self.observer.reports[uav]
+        relayed = self.relayed.get(uav)
+        if relayed is None or own.heard or own.state == "failed" or (own.has_flown and not relayed.heard):
+            return own
+        return relayed
+
+    def silent_after(self, uav: str) -> float:
+        return self._config.limits_of(self._config.uavs[uav].airframe).silent_after
+
+    def settled_at(self, uav: str) -> float:
+        """The first frames do not say whether a UAV flies. From this time, "not flying" can be believed."""
+        report = self.report(uav)
+        if report.has_flown or report is self.relayed.get(uav):
+            return -math.inf
+        return self.first_heard.get(uav, math.inf) + self.silent_after(uav)
+
+    def note(self, uav: str, now: float) -> None:
+        """The UAV's own report has changed."""
+        report = self.observer.reports[uav]
+        if report.heard:
+            first = self.first_heard.setdefault(uav, now)
+            fleet = self._config.uavs[uav].fleet
+            if fleet and report.flying and now < first + self.silent_after(uav):
+                self.found_flying.setdefault(fleet, now)
+        if report.state == "degraded":
+            self.degraded_since.setdefault(uav, now)
+        else:
+            self.degraded_since.pop(uav, None)
+
+    def relay(self, pool: str, lent: Mapping[str, Condition], unix_offset: float) -> bool:
+        """Take a lender's word on the UAVs of its pool. Says whether anything changed."""
+        reports = {
+            uav: Report(
+                uav,
+                leave_by=condition.leave_at.timestamp() - unix_offset if condition.leave_at else math.inf,
+                **condition.model_dump(exclude={"leave_at"}),
+            )
+            for uav, condition in lent.items()
+            if uav in self._config.uavs and self._config.uavs[uav].pool == pool
+        }
+        before = {uav: self.relayed.pop(uav) for uav in self._lent.get(pool, ())}
+        self.relayed |= reports
+        self._lent[pool] = set(reports)
+        return reports != before
+
+    def lose_lender(self, pool: str) -> None:
+        """Its last word stands, but is no longer news."""
+        for uav in self._lent.get(pool, ()):
+            self.relayed[uav] = replace(self.relayed[uav], heard=False)
