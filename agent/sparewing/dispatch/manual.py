@@ -135,8 +135,7 @@ def _activate(fleet: Fleet, post: Post, uav: str | None) -> None:
     if post.incoming:
         apart.dismiss(fleet, post, "withdrawn", "the operator sends one by hand")
     if uav and uav == post.holder:
-        posts.vacate(fleet, post, posts.Loss("operator", "the operator starts it"))
-        resting = fleet.bystander(uav)
+        resting = posts.vacate(fleet, post, posts.Loss("operator", "the operator starts it"))
     if resting:
         apart.forget(fleet, resting)
     post.hold = None

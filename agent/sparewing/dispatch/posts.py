@@ -28,7 +28,7 @@ def watch(fleet: Fleet, post: Post) -> None:
         if loss := loss_of(fleet, post.holder):
             vacate(fleet, post, loss)
         elif post.sortie and (failure := _failure_at_depot(fleet, post.sortie.id, post.holder)):
-            vacate(fleet, post, failure)
+            vacate(fleet, post, failure).passed_over_until = fleet.desk.now + fleet.desk.rules.retry_after
         elif _is_missing(fleet, post.holder):
             post.unaccounted = fleet.past(fleet.desk.started + 2 * fleet.desk.sight.silent_after(post.holder))
     if post.vacancy and post.vacancy.wait_until is not None:
@@ -59,15 +59,17 @@ def loss_of(fleet: Fleet, uav: str) -> Loss | None:
     return None
 
 
-def vacate(fleet: Fleet, post: Post, loss: Loss) -> None:
+def vacate(fleet: Fleet, post: Post, loss: Loss) -> Bystander:
     desk, uav = fleet.desk, post.holder
     assert uav is not None
     locate(fleet, post)
     wait_until = desk.now + desk.rules.left_after if loss.why in ("left", "operator") else None
     if loss.why in ("failed", "silent") and post.incoming is None:
         count_loss(fleet, post, uav)
-    release(fleet, post, loss.why).may_return = loss.why in ("silent", "left")
+    bystander = release(fleet, post, loss.why)
+    bystander.may_return = loss.why in ("silent", "left")
     post.vacancy = Vacancy(uav=uav, why=loss.why, reason=loss.reason, since=desk.now, wait_until=wait_until)
+    return bystander
 
 
 def release(fleet: Fleet, post: Post, why: Why) -> Bystander:

@@ -40,8 +40,7 @@ def _correct(fleet: Fleet, sortie: Sortie) -> None:
             if bystander := fleet.bystander(uav):
                 apart.forget(fleet, bystander)
         elif post.holder == uav and _supersedes(fleet, sortie, post.sortie):
-            posts.vacate(fleet, post, posts.Loss("surplus", reason))
-            fleet.ledger.bystanders.pop()
+            apart.forget(fleet, posts.vacate(fleet, post, posts.Loss("left", reason)))
             # An agent that has no record of the mission cannot tell what became of this post.
             post.unaccounted = not post.watched
     bystander = fleet.bystander(uav)
@@ -127,8 +126,8 @@ def _adopt(fleet: Fleet, post: Post, order: Order) -> bool:
             fleet, post, "withdrawn" if stage == "proposed" else "cancelled", f"{order.uav} was sent"
         )
     if post.holder and not post.watched:
-        posts.vacate(fleet, post, posts.Loss("silent", f"{order.uav} was sent to replace {order.replaces}"))
-        fleet.ledger.bystanders[-1].passed_over_until = fleet.hears_again_at
+        loss = posts.Loss("silent", f"{order.uav} was sent to replace {order.replaces}")
+        posts.vacate(fleet, post, loss).passed_over_until = fleet.hears_again_at
     post.incoming, post.place, post.short = order, post.place or order.target, False
     post.watched, post.unaccounted = True, False
     return True
