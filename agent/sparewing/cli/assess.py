@@ -79,23 +79,22 @@ def _print(assessment: dict[str, Any]) -> None:
             f"{pool} ({assessment['reserves'][pool]})" if (pool := fleet["reserve"]) else ""
             for fleet in fleets.values()
         ],
-        "Without pool": [
-            probability(fleet["reliability"], fleet["unreliability"]) for fleet in fleets.values()
-        ],
-        "Survivability": [f"{fleet['survivability_index']:.4g}" for fleet in fleets.values()],
+        "Alone": [probability(fleet["reliability"], fleet["unreliability"]) for fleet in fleets.values()],
+        "Index": [f"{fleet['survivability_index']:.4g}" for fleet in fleets.values()],
         "Survival": [chance(fleet["survival_probability"]) for fleet in fleets.values()],
         "Continuity": [chance(fleet["continuity"]) for fleet in fleets.values()],
     }
     columns = {title: cells for title, cells in columns.items() if any(cells)}
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for title in columns:
         table.add_column(title, overflow="fold")
     for row in zip(*columns.values(), strict=True):
         table.add_row(*row)
 
     scheme = assessment["scheme"] + (" with takeover" if assessment["takeover"] else "")
-    print(f"The group {assessment['group']} is valid: {scheme}, {len(assessment['importance'])} UAVs.")
+    print(f"The group {assessment['group']} is valid: {scheme}, {len(assessment['importance'])} UAVs.\n")
     Console(markup=False, emoji=False, highlight=False).print(table)
+    print("Alone: without the pool. Index: survivability. Survival: enough UAVs last.\n")
     print(
         f"Reliability over {assessment['horizon_s'] / 3600:.3g} h at nominal rates:"
         f" {probability(assessment['reliability'], assessment['unreliability'])}"

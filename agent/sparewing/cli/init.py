@@ -30,15 +30,14 @@ def run(args: argparse.Namespace) -> int:
 
 def _survey(logs: list[Path]) -> "list[Seen]":
     from sparewing.config.starter import Seen
-    from sparewing.core import Core
     from sparewing.events import HealthEvent
-    from sparewing.runtime.logs import read_frames
+    from sparewing.runtime.logs import Logs
+    from sparewing.runtime.replay import Replay
 
-    core, flew = Core(), set()
-    for frames in read_frames(logs):
-        events = core.replay(frames).events
+    replay, flew = Replay(Logs(logs)), set()
+    for events in replay.steps():
         flew |= {event.uav for event in events if isinstance(event, HealthEvent) and event.flying}
-    if not (uavs := core.snapshot().uavs):
+    if not (uavs := replay.core.snapshot().uavs):
         raise InputError(
             f"{', '.join(map(str, logs))}: no vehicle sent a heartbeat in it. Use a log made while one was"
             " connected, or leave the log out to get an example"
