@@ -143,7 +143,7 @@ class Core:
         self._monitor.forgive(max(self._now, now))
         self._overloaded_until = max(self._now, now) + OVERLOAD_ALARM_S
         text = (
-            "The agent is overloaded and is dropping frames, so it cannot tell a silent UAV from its own loss."
+            "The agent is overloaded and is dropping frames, so it cannot tell who has gone silent."
             " Lower the stream rates, or give some fleets a station of their own."
         )
         return self.alarm("overload", text, now, "critical")

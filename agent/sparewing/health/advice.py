@@ -22,11 +22,11 @@ def _named(watch: Watch, rows: NDArray[np.bool_]) -> str:
 
 def _nothing_heard(links: Sequence[LinkView]) -> str:
     if any(link.refused_frames for link in links):
-        return "No vehicle is heard: frames arrive, but their signatures are refused. Check signing_key and the clocks."
+        return "No vehicle is heard: all signatures are refused. Check signing_key and the clocks."
     if frames := sum(link.frames for link in links):
         return (
-            f"No vehicle is heard: {frames} frames came, but no autopilot's heartbeat. A ground station or a radio"
-            " is talking; check that it forwards the vehicles' telemetry."
+            f"No vehicle is heard: {frames} frames came, but no autopilot's heartbeat. A ground station"
+            " or a radio is talking; check that it forwards the vehicles' telemetry."
         )
     if bad_bytes := sum(link.bad_bytes for link in links):
         return (

@@ -12,7 +12,7 @@ from sparewing.telemetry.dialect import mavlink as mav
 DOUBTFUL_STEP_PERCENT = 10.0
 """A larger step between two samples must be confirmed by a third."""
 SETTLE_S = 10.0
-"""The load of taking off pulls down the voltage, and with it any percentage that is estimated from voltage."""
+"""The load of taking off pulls down the voltage, and any percentage that is estimated from it."""
 USUAL_VOLTAGE_S = 30.0
 TREND_S = 120.0
 LEAST_TREND_S = 20.0
@@ -117,7 +117,7 @@ def _time_left_s(u: Uav, limits: HealthLimits, now: float) -> float:
     level = min((sums[LEVEL] - drain_per_s * sums[AGE]) / sums[WEIGHT], u.percent + 0.5)
     for_way_home = LANDING_PERCENT + WAY_HOME_MARGIN * drain_per_s * _way_home_s(u, limits)
     # An autopilot that rounds up says 21 until the moment that it acts on 20.
-    return max(0.0, (level - 0.5 - max(u.battery_reserve_percent, for_way_home)) / drain_per_s)  # type: ignore[no-any-return]
+    return max(0.0, (level - 0.5 - max(u.battery_reserve_percent, for_way_home)) / drain_per_s)
 
 
 @kernel_part

@@ -18,11 +18,20 @@ from sparewing.telemetry.dialect import mavlink as mav
 from sparewing.telemetry.frames import Frame
 from sparewing.telemetry.records import Bytes, Floats, Records, record_type
 
-(
-    HEARTBEAT, SYS_STATUS, GPS_RAW_INT, ATTITUDE, GLOBAL_POSITION_INT, SERVO_OUTPUT_RAW, NAV_CONTROLLER_OUTPUT,
-    VFR_HUD, BATTERY_STATUS, EKF_STATUS_REPORT, ESTIMATOR_STATUS, VIBRATION, EXTENDED_SYS_STATE, WIND, WIND_COV,
-    HIGH_LATENCY2, STATUSTEXT,
-) = map(int, Message)  # fmt: skip
+HEARTBEAT = int(Message.HEARTBEAT)
+SYS_STATUS = int(Message.SYS_STATUS)
+GPS_RAW_INT = int(Message.GPS_RAW_INT)
+ATTITUDE = int(Message.ATTITUDE)
+GLOBAL_POSITION_INT = int(Message.GLOBAL_POSITION_INT)
+SERVO_OUTPUT_RAW = int(Message.SERVO_OUTPUT_RAW)
+VFR_HUD = int(Message.VFR_HUD)
+BATTERY_STATUS = int(Message.BATTERY_STATUS)
+EKF_STATUS_REPORT = int(Message.EKF_STATUS_REPORT)
+ESTIMATOR_STATUS = int(Message.ESTIMATOR_STATUS)
+VIBRATION = int(Message.VIBRATION)
+EXTENDED_SYS_STATE = int(Message.EXTENDED_SYS_STATE)
+HIGH_LATENCY2 = int(Message.HIGH_LATENCY2)
+STATUSTEXT = int(Message.STATUSTEXT)
 MESSAGE_IDS = np.array([getattr(mav, f"MAVLINK_MSG_ID_{message.name}") for message in Message])
 
 # Why the kernel stopped.
@@ -132,9 +141,9 @@ def _forget_stale(
 def _can_vouch(u: Uav, limits: HealthLimits, now: float) -> bool:
     charge_known = np.isfinite(u.percent) or (limits.launch_voltage > 0 and np.isfinite(u.voltage_v))
     if u.brief_only or not limits.needs_gps:
-        return charge_known  # type: ignore[no-any-return]
+        return charge_known
     placed = u.estimator_flags >= 0 or (now - u.heard_since >= ESTIMATOR_WAIT_S and np.isfinite(u.place_at))
-    return charge_known and u.fix_type >= 0 and placed  # type: ignore[no-any-return]
+    return charge_known and u.fix_type >= 0 and placed
 
 
 @kernel_part
@@ -230,7 +239,7 @@ def run(
     messages: Records,
     fields: Records,
 ) -> tuple[int, int, int]:
-    """Take frames from `start` until one is news or lies at `until`. Returns the next frame, why, and the UAV.
+    """Take frames from `start` until one is news or lies at `until`. Returns the next, why, and the UAV.
 
     A frame that stops the kernel for NEW_VEHICLE is not taken yet. `readings` is `uavs`, seen as floats.
     """

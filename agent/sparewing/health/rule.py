@@ -79,7 +79,7 @@ def _settle(u: Uav, number: int, found: bool, hold_s: float, release_s: float, n
     if not u.turning & bit:
         u.turning |= bit
         u.turning_since[number] = now
-    # A high-latency message sums up a long time. And until a UAV is known to be fit, any doubt counts at once.
+    # A high-latency message sums up a long time. Until a UAV is known to be fit, doubts count at once.
     at_once = u.brief_only or (found and not u.flying and not u.vouched)
     if at_once or now - u.turning_since[number] >= (hold_s if found else release_s):
         u.faults ^= bit

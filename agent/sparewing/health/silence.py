@@ -69,8 +69,8 @@ class Silence:
         if not speaking.any():
             self._alarms.raise_(
                 "deaf",
-                f"{witnesses.sum() + 1} UAVs went quiet together, so the station has lost its link. The figures are"
-                " stale, and nothing is launched for them. Check the radio, its cable and its router.",
+                f"{witnesses.sum() + 1} UAVs went quiet together, so the station has lost its link."
+                " The figures are stale, and nothing is launched for them. Check the radio and its router.",
                 now,
                 "critical",
             )

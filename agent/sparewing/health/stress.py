@@ -31,21 +31,29 @@ class Stress(NamedTuple):
     detail: Callable[[Uav], str]
 
 
+def _thrust(u: Uav) -> str:
+    if u.pinned_motor:
+        return f"motor {u.pinned_motor} at full output"
+    return (
+        "loss of thrust" if u.sensors_lost & ap.PROPULSION else f"throttle {u.usual_throttle_percent:.0f} %"
+    )
+
+
 STRESSES = (
     Stress("vibration", HARDWARE, lambda u: f"{u.vibration_m_s2:.0f} m/s², {u.clips_per_s:.0f} clips/s"),
     Stress("estimator variance", HARDWARE, lambda u: f"{u.variance:.2f}"),
-    Stress("GPS quality", HARDWARE, lambda u: f"fix type {u.fix_type:.0f}, {u.satellites:.0f} satellites, HDOP {u.hdop:.1f}"),
+    Stress("GPS quality", HARDWARE, lambda u: f"{u.satellites:.0f} satellites, HDOP {u.hdop:.1f}"),
     Stress("battery margin", HARDWARE, lambda u: f"{u.voltage_v:.1f} V, {u.percent:.0f} %"),
-    Stress("thrust margin", HARDWARE, lambda u: f"throttle {u.usual_throttle_percent:.0f} %" + ", a motor at full" * bool(u.pinned_motor)),
+    Stress("thrust margin", HARDWARE, _thrust),
     Stress("wind", HARDWARE, lambda u: f"{wind_m_s(u):.0f} m/s"),
     Stress("lost sensor", HARDWARE, lambda u: "a flight sensor is unhealthy"),
     Stress("link", HARDWARE, lambda u: "dropouts, or no RC signal"),
     Stress("CPU load", SOFTWARE, lambda u: f"{u.load_percent:.0f} %"),
-    Stress("internal error", SOFTWARE, lambda u: f"error bits {int(u.errors_high) << 16 | int(u.errors_low):#x}"),
+    Stress("internal error", SOFTWARE, lambda u: f"bits {int(u.errors_high) << 16 | int(u.errors_low):#x}"),
     Stress("bad signatures", CYBER, lambda u: "frames with its id were refused"),
     Stress("position jump", CYBER, lambda u: f"{u.jump_m:.0f} m"),
     Stress("second sender", CYBER, lambda u: "another vehicle uses its id"),
-)  # fmt: skip
+)
 PART_OF = tuple(stress.part for stress in STRESSES)
 
 

@@ -127,10 +127,7 @@ class Logs:
 
     def _pieces(self, path: Path, file: io.BufferedReader) -> Iterator[bytes]:
         """The last piece is empty."""
-        head, size, piece = file.peek(len(XZ)), 0, b""
-        source = (
-            gzip.open(file) if head.startswith(GZIP) else lzma.open(file) if head.startswith(XZ) else file
-        )
+        source, size, piece = _unpacked(file), 0, b""
         try:
             # `read` would lose what it had unpacked before an error.
             while more := source.read1(self.piece_bytes):
@@ -145,6 +142,13 @@ class Logs:
         if piece:
             yield piece
         yield b""
+
+
+def _unpacked(file: io.BufferedReader) -> io.BufferedIOBase:
+    head = file.peek(len(XZ))
+    if head.startswith(GZIP):
+        return gzip.GzipFile(fileobj=file)
+    return lzma.LZMAFile(file) if head.startswith(XZ) else file
 
 
 def _refuse_other_formats(path: Path, head: bytes) -> None:

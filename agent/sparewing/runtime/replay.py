@@ -28,7 +28,8 @@ class Replay:
 
     def steps(self, longest_s: float | None = None) -> Iterator[list[Event]]:
         """The events of each stretch of the log, with the summary last. `longest_s` bounds a stretch."""
-        for frames, self.now in self._stretches(longest_s or math.inf):
+        for frames, now in self._stretches(longest_s or math.inf):
+            self.now = now
             self.core.set_wall_clock(self.logs.start_unix, 0.0)
             yield self.core.replay(frames).events + self.core.tick(self.now).events
             if self.cut_short:

@@ -21,7 +21,7 @@ class Receiver:
         key: bytes | None = None,
         streams: signing.Streams | None = None,
     ) -> None:
-        """Links of one network share `streams`, so that a frame heard on one cannot be replayed on another."""
+        """Links of one network share `streams`, so that a frame from one cannot be replayed on another."""
         self._link = link
         self._networks = networks
         self._key = key

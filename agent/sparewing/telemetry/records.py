@@ -1,4 +1,4 @@
-"""Declares the records that kernels work on as annotated classes, so that each field has a name and a type."""
+"""The records that kernels work on are declared as classes, so that each field has a name and a type."""
 
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
