@@ -1,0 +1,70 @@
+"""Becomes a simulator that no network can reach, and that dies with the process that started it.
+
+ArduPilot SITL listens on every interface, so this enters a new network namespace with only loopback up.
+It hands a listening socket in there to its parent, which is then the one way in or out.
+
+Run by path, as `python -I isolate.py PARENT_PID CHANNEL_FD PORT PROGRAM ARGUMENT...`.
+"""
+
+import ctypes
+import os
+import signal
+import socket
+import struct
+import sys
+from pathlib import Path
+
+CLONE_NEWUSER = 0x10000000
+CLONE_NEWNET = 0x40000000
+PR_SET_PDEATHSIG = 1
+SIOCSIFFLAGS = 0x8914
+IFF_UP = 1
+
+
+def _call(function: str, *arguments: int) -> None:
+    if getattr(ctypes.CDLL(None, use_errno=True), function)(*map(ctypes.c_ulong, arguments)):
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+
+
+def _enter_namespace() -> None:
+    import fcntl
+
+    user, group = os.geteuid(), os.getegid()
+    try:
+        _call("unshare", CLONE_NEWNET)
+    except PermissionError:
+        _call("unshare", CLONE_NEWUSER | CLONE_NEWNET)
+        Path("/proc/self/setgroups").write_text("deny")
+        Path("/proc/self/uid_map").write_text(f"{user} {user} 1")
+        Path("/proc/self/gid_map").write_text(f"{group} {group} 1")
+    with socket.socket() as sock:
+        fcntl.ioctl(sock, SIOCSIFFLAGS, struct.pack("16sH22x", b"lo", IFF_UP))
+
+
+def main(parent: str, channel: str, port: str, *command: str) -> str | None:
+    """Returns only to say what went wrong."""
+    try:
+        _enter_namespace()
+    except OSError as error:
+        return (
+            f"cannot give it a network namespace of its own ({error.strerror}), and without one it would"
+            " listen on every interface. Allow unprivileged user namespaces (`unshare -rn true` must work),"
+            " or run with CAP_SYS_ADMIN and CAP_NET_ADMIN"
+        )
+    # After the namespace, since a change of credentials clears it.
+    _call("prctl", PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+    if os.getppid() != int(parent):
+        return None
+    with (
+        socket.socket(fileno=int(channel)) as way_out,
+        socket.create_server(("127.0.0.1", int(port))) as door,
+    ):
+        socket.send_fds(way_out, [b"."], [door.fileno()])
+    try:
+        os.execv(command[0], command)
+    except OSError as error:
+        return f"cannot run {command[0]}: {error.strerror}"
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
