@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
+from sparewing.config import Config
 from sparewing.depot.logbook import Logbook, Step
 from sparewing.geo import Position
 from sparewing.output import Publish
@@ -16,8 +17,9 @@ class Crew:
     """`publish` and `unix_time` come from whoever connects it to a broker."""
 
     def __init__(
-        self, name: str, topics: Topics, vehicles: Mapping[str, Vehicle], clock: Clock, lift_off_s: float
+        self, config: Config, name: str, vehicles: Mapping[str, Vehicle], clock: Clock, lift_off_s: float
     ) -> None:
+        topics = Topics(config.group.name)
         self.name = name
         self.subscriptions = (topics.commands(name),)
         self.will = topics.depot_will(name)
@@ -26,6 +28,7 @@ class Crew:
         """The fleet that each UAV was last sent to."""
         self.publish: Callable[[Publish], object] = lambda _: None
         self.unix_time: Callable[[], float] = lambda: clock.now
+        self._radius_m = {name: fleet.arrival_radius for name, fleet in config.fleets.items()}
         self._topics = topics
         self._vehicles = vehicles
         self._lift_off_s = lift_off_s
@@ -56,7 +59,8 @@ class Crew:
         vehicle = self._vehicles[order.uav]
         if order.kind == "activate" and order.post:
             self.bound_for[order.uav] = order.fleet
-            vehicle.launch(Position(order.post.lat, order.post.lon, order.post.alt_m), self._lift_off_s)
+            post = Position(order.post.lat, order.post.lon, order.post.alt_m)
+            vehicle.launch(post, self._lift_off_s, self._radius_m.get(order.fleet or "", 0.0))
         elif vehicle.flying and not vehicle.heard:
             self._take(self._logbook.report(order.id, "failed", self.unix_time(), "it does not answer"))
         else:

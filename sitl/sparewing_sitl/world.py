@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from sparewing.protocol import Topics
 from sparewing_sitl.backend import Options
 from sparewing_sitl.crew import Crew
 from sparewing_sitl.faults import Fault
@@ -55,7 +54,7 @@ class World:
         for name, depot in config.depots.items():
             own = {uav: self.sky[uav] for uav, home in site.depot_of.items() if home == name}
             lift_off_s = 0.0 if brisk else depot.launch_time * LIFT_OFF_SHARE
-            self.crews[name] = Crew(name, Topics(config.group.name), own, self.sky.clock, lift_off_s)
+            self.crews[name] = Crew(config, name, own, self.sky.clock, lift_off_s)
         for fault in scenario.timeline():
             self.sky.clock.call(partial(self.inject, fault), fault.at)
 
@@ -106,7 +105,7 @@ class World:
         if vehicle.id not in self._post_of:
             crew = self.crews.get(self.site.depot_of[vehicle.id] or "")
             fleet = crew.bound_for.get(vehicle.id) if crew else None
-            self._post_of[vehicle.id] = self.site.post_near(fleet, vehicle.place.lat, vehicle.place.lon)
+            self._post_of[vehicle.id] = self.site.post_near(fleet, vehicle.goal.lat, vehicle.goal.lon)
         return self._post_of[vehicle.id]
 
 

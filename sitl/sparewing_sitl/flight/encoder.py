@@ -196,9 +196,8 @@ def _encode(
             continue
         for index in range(len(messages)):
             message = messages[index]
-            if (tick + row) % message.every_ticks and not (
-                message.id == HEARTBEAT_ID and radio.heartbeat_now
-            ):
+            due = tick == 0 or (tick + row) % message.every_ticks == 0
+            if not due and not (message.id == HEARTBEAT_ID and radio.heartbeat_now):
                 continue
             payload = end + HEADER_BYTES
             for at in range(message.length):

@@ -63,6 +63,8 @@ class Vehicle:
         self.watchers: list[Callable[[Vehicle], None]] = []
         """Called after each change of phase or faults."""
         self.pad = Place(spec.pad.lat, spec.pad.lon, spec.pad.alt_m or 0.0)
+        self.goal = self.pad
+        """Where it was last sent."""
         self._clock = clock
         self._panel = panel
         self._mode = signs.STABILIZE
@@ -107,15 +109,17 @@ class Vehicle:
 
     def start_at(self, post: Position) -> None:
         """Begin the simulation in the air."""
-        self._stop_at(self._above(post))
+        self.goal = self._above(post)
+        self._stop_at(self.goal)
         self._enter("on_post", signs.GUIDED)
 
-    def launch(self, post: Position, delay_s: float = 0.0) -> None:
-        """Lift off after `delay_s`, and fly to the post."""
+    def launch(self, post: Position, delay_s: float = 0.0, radius_m: float = 0.0) -> None:
+        """Lift off after `delay_s` and fly to the post, which it holds from within `radius_m`."""
         if self.refusal:
             raise ValueError(f"UAV {self.id} cannot launch: {self.refusal}")
         self._ground_work.cancel()
-        self._fly(self._sortie(self._above(post), delay_s))
+        self.goal = self._above(post)
+        self._fly(self._sortie(self.goal, delay_s, radius_m))
         self._enter("starting", signs.GUIDED)
 
     def go_home(self, because: str = "recall") -> None:
@@ -171,12 +175,16 @@ class Vehicle:
         lat = self.place.lat + north_m / METRES_A_DEGREE
         self._panel.show("gps_lat", lat, self._leg.lat, self._clock.now)
 
-    def _sortie(self, post: Place, delay_s: float) -> Script:
+    def _sortie(self, post: Place, delay_s: float, radius_m: float) -> Script:
         yield delay_s
         self._enter("outbound", signs.GUIDED)
         yield from self._move(self.place._replace(alt_m=post.alt_m), self.spec.climb_m_s)
-        yield from self._move(post, self.spec.speed_m_s)
+        way_s = self._head_for(post, self.spec.speed_m_s)
+        inside_s = min(way_s, radius_m / self.spec.speed_m_s)
+        yield way_s - inside_s
         self._enter("on_post", signs.GUIDED)
+        yield inside_s
+        self._stop_at(post)
 
     def _return(self) -> Script:
         yield from self._move(self.pad._replace(alt_m=self.place.alt_m), self.spec.speed_m_s)
@@ -271,13 +279,17 @@ class Vehicle:
             watcher(self)
 
     def _move(self, goal: Place, speed_m_s: float) -> Script:
+        yield self._head_for(goal, speed_m_s)
+        self._stop_at(goal)
+
+    def _head_for(self, goal: Place, speed_m_s: float) -> float:
+        """Returns how long the way takes."""
         here = self.place
         change = Place(goal.lat - here.lat, _wrapped(goal.lon - here.lon), goal.alt_m - here.alt_m)
         seconds = math.hypot(*_in_metres(change, here.lat)) / speed_m_s
         if seconds > 1e-3:
             self._begin_leg(here, Place(*(part / seconds for part in change)))
-            yield seconds
-        self._stop_at(goal)
+        return seconds
 
     def _stop_at(self, place: Place) -> None:
         self._begin_leg(place, Place(0.0, 0.0, 0.0))

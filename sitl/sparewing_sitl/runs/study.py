@@ -1,5 +1,6 @@
 """Spreads missions over the processor's cores, and counts how they ended."""
 
+import gc
 import multiprocessing
 import signal
 from collections import Counter
@@ -139,6 +140,9 @@ def _start_worker(study: Study) -> None:
     global _worker
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     _worker = Trials(study.config, study.assumptions), study.seed
+    # Each full collection would otherwise walk through all that Numba has loaded.
+    _worker[0].fly(study.seed, 1)
+    gc.freeze()
 
 
 def _fly_batch(numbers: Iterable[int]) -> list[Result]:

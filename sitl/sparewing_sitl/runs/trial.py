@@ -3,7 +3,8 @@
 Each UAV and each station is given a lifetime at its failure rate. Every loss is then acted out in full:
 the vehicle shows a fault in its telemetry, or the station's core is dropped, and the cores and depots do
 what they do. The quiet time between losses is skipped. Where replacement is taken as instant, as in the
-model, the horizon's clock also stands still from a loss until the group has settled.
+model, the horizon's clock also stands still from a loss until the group has settled. The order of
+the losses is then all that tells two missions apart, so each order is flown only once.
 """
 
 import math
@@ -17,15 +18,16 @@ from sparewing.events import AuthorityEvent, Event
 from sparewing.figures import HOUR_S, LiveFigures
 from sparewing.protocol import fleet_scope
 from sparewing_sitl.backend import Options
-from sparewing_sitl.faults import LOSSES, Fault
+from sparewing_sitl.faults import LOSSES, Fault, UavFault
+from sparewing_sitl.flight.signs import Phase
 from sparewing_sitl.scenario import Scenario
-from sparewing_sitl.site import Site
 from sparewing_sitl.virtual import Mission
 
 Loss = Literal["post empty", "no station in command", "pool UAV without a central station"]
 
-PATIENCE_S = 45.0
-"""How long a loss may go unanswered, beyond the way to the post, before the mission counts as lost."""
+PATIENCE_S = 20.0
+"""How long a loss may go unanswered, beyond `silent_after` and with no reserve on its way."""
+MAX_REMEMBERED = 100_000
 CALM_S = 2.0
 """How long all must be well before time is skipped."""
 
@@ -62,24 +64,42 @@ class Trials:
         self.uav_rates = {uav: figures.airframe_rate(member.airframe) for uav, member in config.uavs.items()}
         self.station_rates = {name: station.failure_rate for name, station in config.stations.items()}
         silent_s = max(config.limits_of(name).silent_after for name in config.airframes)
-        self.patience_s = PATIENCE_S + silent_s + Site(config).longest_replacement_s() * 2
+        self.patience_s = PATIENCE_S + silent_s
+        self._flown: dict[tuple[tuple[str, str], ...], tuple[Loss | None, tuple[float, ...]]] = {}
 
     def fly(self, seed: int, number: int, options: Options | None = None) -> Result:
-        return _Trial(self, random.Random(f"{seed}/{number}"), options or Options()).fly()
+        config, dice = self.config, random.Random(f"{seed}/{number}")
+        uavs, stations = _lifetimes(dice, self.uav_rates), _lifetimes(dice, self.station_rates)
+        kinds = {uav: dice.choice(LOSSES) for uav in config.uavs}
+        losses: list[tuple[float, str, str]] = [(life, uav, kinds[uav]) for uav, life in uavs.items()]
+        losses += [(life, name, "station-down") for name, life in stations.items()]
+        order = tuple((name, kind) for life, name, kind in sorted(losses) if life < config.group.horizon)
+        outcome = None if options else self._flown.get(order)
+        if outcome is None:
+            outcome = _Trial(self, uavs, stations, kinds, options or Options()).fly()
+            if (self.assumptions == Assumptions() or not order) and len(self._flown) < MAX_REMEMBERED:
+                self._flown[order] = outcome
+        return Result(outcome[0], model_keeps(config, uavs, stations), outcome[1])
 
 
 class _Trial:
-    def __init__(self, trials: Trials, dice: random.Random, options: Options) -> None:
+    def __init__(
+        self,
+        trials: Trials,
+        lifetimes: Mapping[str, float],
+        station_lifetimes: Mapping[str, float],
+        kinds: Mapping[str, UavFault],
+        options: Options,
+    ) -> None:
         self._trials = trials
-        self._config = config = trials.config
+        self._config = trials.config
         self._options = options
-        self._lifetimes = _lifetimes(dice, trials.uav_rates)
-        self._station_lifetimes = _lifetimes(dice, trials.station_rates)
-        self._kinds = {uav: dice.choice(LOSSES) for uav in config.uavs}
-        self._due = {("station", name): life for name, life in self._station_lifetimes.items()}
-        for uav, member in config.uavs.items():
+        self._lifetimes = lifetimes
+        self._kinds = kinds
+        self._due = {("station", name): life for name, life in station_lifetimes.items()}
+        for uav, member in trials.config.uavs.items():
             if member.post or not trials.assumptions.grounded_spares:
-                self._due["uav", uav] = self._lifetimes[uav]
+                self._due["uav", uav] = lifetimes[uav]
         self._horizon_clock = 0.0
         self._launches_seen = 0
         self._struck: set[str] = set()
@@ -91,14 +111,14 @@ class _Trial:
             keep_events=False,
         )
 
-    def fly(self) -> Result:
+    def fly(self) -> tuple[Loss | None, tuple[float, ...]]:
         lost = self._settle(clock_runs=False)
         while not lost and (at := min(self._due.values(), default=math.inf)) < self._config.group.horizon:
             self._horizon_clock = at
             self._strike()
             lost = self._settle(clock_runs=self._trials.assumptions.launch_delays)
         gaps = tuple(gap.end - gap.start for gap in self._mission.ledger.gaps() if gap.end < math.inf)
-        return Result(lost, model_keeps(self._config, self._lifetimes, self._station_lifetimes), gaps)
+        return lost, gaps
 
     def _strike(self) -> bool:
         """Act out the losses that are due."""
@@ -116,7 +136,7 @@ class _Trial:
 
     def _settle(self, *, clock_runs: bool) -> Loss | None:
         mission = self._mission
-        struck_at = troubled_at = mission.now
+        hoped_at = troubled_at = mission.now
         while mission.now - troubled_at < CALM_S:
             mission.step()
             if self._trials.assumptions.grounded_spares:
@@ -124,10 +144,12 @@ class _Trial:
             if clock_runs:
                 self._horizon_clock += mission.step_s
                 if self._strike():
-                    struck_at = troubled_at = mission.now
+                    hoped_at = troubled_at = mission.now
             if trouble := self._trouble():
                 troubled_at = mission.now
-                if mission.now - struck_at > self._trials.patience_s or self._beyond_help(trouble):
+                if self._reserves("starting", "outbound"):
+                    hoped_at = mission.now
+                if mission.now - hoped_at > self._trials.patience_s or self._beyond_help(trouble):
                     return trouble
         return None
 
@@ -151,10 +173,15 @@ class _Trial:
         return None
 
     def _beyond_help(self, trouble: Loss) -> bool:
-        """Whether waiting is pointless, since nothing is left that could act."""
-        return trouble == "pool UAV without a central station" or not any(
-            station.core for station in self._mission.stations.values()
-        )
+        """Whether waiting is pointless, since no station or no sound reserve is left at all."""
+        if trouble == "post empty":
+            return not self._reserves("parked", "starting", "outbound", "returning")
+        stations = self._mission.stations.values()
+        return trouble != "no station in command" or not any(station.core for station in stations)
+
+    def _reserves(self, *phases: Phase) -> bool:
+        vehicles = self._mission.world.sky.vehicles.values()
+        return any(vehicle.phase in phases and vehicle.id not in self._struck for vehicle in vehicles)
 
     def _central_lives(self) -> bool:
         return any(self._mission.stations[name].core for name in self._config.group.central)
