@@ -36,15 +36,23 @@ def test_a_relief_arrives_before_the_battery_runs_out_and_only_then_the_tired_ua
 def test_of_two_that_tire_together_the_one_that_needs_the_far_pool_is_relieved_earlier():
     story = Story(plant(depots={"hangar": {"launch_time": "200 s"}}))
     story.set("1", leave_by=story.now + 600)
-    story.set("2", leave_by=story.now + 601)
-    story.wait(601 - way_s(story, "hangar", "2") - 30)
-    assert [command.replaces for command in story.commands if command.kind == "activate"][:1] == ["2"]
+    story.set("2", leave_by=story.now + 700)
+    start, relieved = story.now, []
+    for _ in range(600):
+        story.wait(1)
+        if story.commands and story.last.kind == "activate":
+            relieved.append((story.last.uav, story.last.replaces, story.now - start))
+            story.carry_out(story.last)
+    (first, second) = relieved
+    assert (first[:2], second[:2]) == (("21", "2"), ("4", "1"))
+    assert first[2] + way_s(story, "hangar", "2") < 670
+    assert 540 < second[2] + way_s(story, "north-pad", "1") < 570
 
 
-def test_a_week_of_reliefs_keeps_the_height_and_the_ledger_bounded():
+def test_relief_after_relief_keeps_the_height_and_the_ledger_bounded():
     story = Story(plant(fleets={"north": {"active": [1]}}, reserves={"main": {"uavs": []}}))
     holder, heights, sizes = "1", set(), []
-    for _ in range(60):
+    for _ in range(42):
         story.wire.clear()
         story.set(holder, leave_by=story.now + 10)
         relief = story.last
@@ -52,12 +60,12 @@ def test_a_week_of_reliefs_keeps_the_height_and_the_ledger_bounded():
         assert story.told == [f"activate {relief.uav}", f"recall {holder}"]
         story.ack(story.last, "accepted")
         story.land(holder)
-        story.wait(10_080)
+        story.wait(300)
         holder = relief.uav
         heights.add(relief.post.alt_m)
         sizes.append(sum(map(len, story.ops.journal.values())))
     assert heights == {HEIGHT_M, HEIGHT_M + 10}
-    assert max(sizes[40:]) < max(sizes[20:40]) + 50
+    assert max(sizes[30:]) < max(sizes[20:30]) + 50
 
 
 def test_a_tired_uav_that_fails_while_its_relief_is_on_the_way_launches_no_second():

@@ -36,7 +36,7 @@ def target(fleet: Fleet, post: Post) -> Place | None:
     for height in sorted(heights):
         if abs(alt_m - height) < separation - 1e-6:
             alt_m = height + separation
-    return Place(lat=place.lat, lon=place.lon, alt_m=alt_m)
+    return Place(lat=place.lat, lon=place.lon, alt_m=round(alt_m, 3))
 
 
 def _may_be_there(fleet: Fleet, bystander: Bystander) -> bool:
@@ -98,7 +98,7 @@ def welcome_back(fleet: Fleet, post: Post) -> None:
     ):
         return
     if post.incoming:
-        dismiss(fleet, post, "cancelled" if sent else "withdrawn", f"{uav} is back at the post")
+        dismiss(fleet, post, "cancelled" if sent else "withdrawn", f"UAV {uav} is back at the post")
     posts.seat(post, uav)
     post.sortie = sortie
 

@@ -196,8 +196,11 @@ class Dispatcher:
         desk, mail = self._desk, self._mail
         if mail.politics:
             self._decide_authority()
-        while desk.touched:
-            self._review_touched()
+        if desk.touched:
+            reviewed: dict[AnyScope, None] = {}
+            while desk.touched:
+                reviewed |= dict.fromkeys(self._review_touched())
+            self._record(list(reviewed))
         if desk.now >= mail.deadline:
             mail.publish_state()
         self._politics_due = min(self._peers.deadline, self._authority.deadline)
@@ -217,7 +220,7 @@ class Dispatcher:
         self._tally.count_stations()
         status.announce_stations(desk, self._peers)
 
-    def _review_touched(self) -> None:
+    def _review_touched(self) -> list[AnyScope]:
         scopes = [self._scopes.by_key[key] for key in self._desk.touched]
         self._desk.touched.clear()
         fleets = [scope for scope in scopes if isinstance(scope, Fleet)]
@@ -238,14 +241,15 @@ class Dispatcher:
                 self._wanting[need.fleet] = None
             if need.fleet.pool:
                 pools[need.fleet.pool] = None
+        return [*fleets, *pools]
 
-        for fleet in fleets:
-            status.announce(fleet)
-            self._tally.count_fleet(fleet)
-        for pool in pools:
-            self._tally.count_pool(pool)
-        reviewed: list[AnyScope] = [*fleets, *pools]
+    def _record(self, reviewed: list[AnyScope]) -> None:
         for scope in reviewed:
+            if isinstance(scope, Fleet):
+                status.announce(scope)
+                self._tally.count_fleet(scope)
+            else:
+                self._tally.count_pool(scope)
             if scope.minded and not self._desk.rehearsal and scope.write():
                 self._mail.news = True
                 if scope.commanding and self._peers.by_name:

@@ -21,7 +21,7 @@ def fill(need: Need) -> None:
     if isinstance(choice, Choice):
         _issue(need, choice)
     elif choice is None:
-        post.short = need.why != "risk"
+        post.short = need.why != "risk" and not need.pool_only
         fleet.wishes.pop(post.number, None)
 
 
@@ -33,6 +33,8 @@ def choose(need: Need, named: str | None) -> Choice | lending.Pending | None:
     def best(uavs: list[str]) -> Choice | None:
         return reserves.best(desk, uavs, place, avoid=avoid, named=named, below_rate=need.below_rate)
 
+    if need.pool_only:
+        return lending.borrow(need, place, named, vouched_only=True)
     if choice := best(reserves.spares(fleet)):
         return choice
     last_resort = None if need.why == "risk" else best(reserves.spares(fleet, vouched=False))
@@ -73,11 +75,12 @@ def _issue(need: Need, choice: Choice) -> None:
         why=need.why,
         post=post.number,
         replaces=replaces,
-        choice=f"{need.reason}; {choice.uav} is {choice.words}",
+        choice=f"{need.reason}; UAV {choice.uav} is {choice.words}",
         vouched=choice.vouched,
         since=desk.now,
     )
     fleet.register()
+    fleet.touch()
     if orders.needs_approval(fleet) and not by_hand:
         orders.propose(fleet, post.incoming)
     else:

@@ -39,6 +39,9 @@ def vouch_for(desk: Desk, fleets: dict[str, Fleet], uav: str, *, by_depot: bool 
     report = desk.sight.report(uav)
     if report.flying and report.heard and not report.fell:
         return
+    if by_depot and report.state == "silent":
+        # Telemetry last had it in the air, and outranks the depot.
+        return
     if report.state in ("failed", "silent"):
         desk.sight.observer.clear(uav, desk.now)
     for fleet in fleets.values():
@@ -48,8 +51,7 @@ def vouch_for(desk: Desk, fleets: dict[str, Fleet], uav: str, *, by_depot: bool 
         if by_depot and (bystander.must_cancel or bystander.passed_over_until) and not bystander.fell:
             # A depot lists a UAV again after a launch that failed, which is no reason to try it at once.
             continue
-        if not (by_depot and desk.sight.report(uav).flying):
-            apart.forget(fleet, bystander, "it is home")
+        apart.forget(fleet, bystander, "it is home")
 
 
 def _resume(fleets: dict[str, Fleet], action: actions.Resume) -> None:
@@ -114,7 +116,7 @@ def _activate(fleet: Fleet, post: Post, uav: str | None) -> None:
     if uav and not fleet.may_use(uav):
         raise ActionRefused(f"UAV {uav} belongs neither to {fleet.name} nor to its pool")
     if post.incoming and post.incoming.stage != "proposed":
-        raise ActionRefused(f"{post.incoming.uav} is already on its way to {name}; recall it first")
+        raise ActionRefused(f"UAV {post.incoming.uav} is already on its way to {name}; recall it first")
     if uav and is_able(desk.sight.report(uav)):
         _assign(fleet, post, uav)
         return
@@ -157,7 +159,7 @@ def _assign(fleet: Fleet, post: Post, uav: str) -> None:
     """The operator says that a UAV that is already flying holds the post. No command is needed."""
     _require_ledger(fleet)
     if post.holder and post.watched and not post.unaccounted:
-        raise ActionRefused(f"UAV {uav} is already flying, and {post.holder} holds that post")
+        raise ActionRefused(f"UAV {uav} is already flying, and UAV {post.holder} holds that post")
     bystander = fleet.bystander(uav)
     if bystander is None:
         _require_free(fleet, uav)
@@ -166,7 +168,7 @@ def _assign(fleet: Fleet, post: Post, uav: str) -> None:
     ):
         raise ActionRefused(f"UAV {uav} has been recalled")
     if post.incoming:
-        apart.dismiss(fleet, post, "withdrawn", f"{uav} holds the post")
+        apart.dismiss(fleet, post, "withdrawn", f"UAV {uav} holds the post")
     if bystander:
         apart.forget(fleet, bystander)
     if post.holder:
@@ -190,9 +192,9 @@ def _recall(desk: Desk, fleets: dict[str, Fleet], uav: str) -> None:
         raise ActionRefused(f"UAV {uav} is not flying")
     if coming:
         apart.dismiss(fleet, coming, "cancelled", "by the operator", why="operator")
-        coming.hold = f"the operator recalled {uav}"
+        coming.hold = f"the operator recalled UAV {uav}"
     elif holding:
-        posts.vacate(fleet, holding, posts.Loss("operator", f"the operator recalled {uav}"))
+        posts.vacate(fleet, holding, posts.Loss("operator", f"the operator recalled UAV {uav}"))
     elif uav not in fleet.ledger.uavs():
         fleet.ledger.bystanders.append(Bystander(uav=uav, post=None, why="operator", since=desk.now))
     bystander = fleet.bystander(uav)

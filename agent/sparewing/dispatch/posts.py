@@ -36,7 +36,7 @@ def watch(fleet: Fleet, post: Post) -> None:
         if report.state == "failed":
             # The mode of a failsafe may be heard a moment before its cause.
             post.vacancy.why, post.vacancy.wait_until = "failed", None
-            post.vacancy.reason = f"{report.uav} failed: {report.reason}"
+            post.vacancy.reason = f"UAV {report.uav} failed: {report.reason}"
 
 
 def loss_of(fleet: Fleet, uav: str) -> Loss | None:
@@ -44,18 +44,18 @@ def loss_of(fleet: Fleet, uav: str) -> Loss | None:
     sight = fleet.desk.sight
     report = sight.report(uav)
     if report.state == "failed":
-        return Loss("failed", f"{uav} failed: {report.reason}")
+        return Loss("failed", f"UAV {uav} failed: {report.reason}")
     if report.excused:
         return None
     if report.leaving:
-        return Loss("left", f"{uav} is returning or landing")
+        return Loss("left", f"UAV {uav} is returning or landing")
     if report.state == "silent":
-        return Loss("silent", f"{uav} went silent")
+        return Loss("silent", f"UAV {uav} went silent")
     if is_unheard(report):
         if _is_missing(fleet, uav) and _should_be_heard(fleet, uav):
-            return Loss("silent", f"{uav} has not been heard since this station took up the watch")
+            return Loss("silent", f"UAV {uav} has not been heard since this station took up the watch")
     elif not report.flying and fleet.past(sight.settled_at(uav)):
-        return Loss("left", f"{uav} has landed")
+        return Loss("left", f"UAV {uav} has landed")
     return None
 
 
@@ -102,7 +102,7 @@ def count_loss(fleet: Fleet, post: Post, uav: str) -> None:
     post.losses = [*recent_losses(fleet, post)[-2 * rules.hold_after_losses :], (uav, now)]
     lost = dict.fromkeys(uav for uav, _ in post.losses)
     if len(lost) >= rules.hold_after_losses:
-        post.hold = f"it has lost {', '.join(lost)} within {rules.losses_within / 60:.3g} min"
+        post.hold = f"it has lost UAVs {', '.join(lost)} within {rules.losses_within / 60:.3g} min"
 
 
 def recent_losses(fleet: Fleet, post: Post) -> list[tuple[str, float]]:
@@ -226,7 +226,7 @@ def _failure_at_depot(fleet: Fleet, activation: str, uav: str) -> Loss | None:
     """The depot's word counts for a UAV that no station hears."""
     ack, report = fleet.desk.depots.answer(activation), fleet.desk.sight.report(uav)
     if ack and ack.status == "failed" and not (report.heard or report.excused):
-        return Loss("failed", f"the depot says that {uav} failed: {ack.reason}")
+        return Loss("failed", f"the depot says that UAV {uav} failed: {ack.reason}")
     return None
 
 

@@ -6,10 +6,12 @@ from typing import NamedTuple
 from sparewing.dispatch import posts, reserves
 from sparewing.dispatch.ledger import Post
 from sparewing.dispatch.scopes import Fleet
-from sparewing.protocol import Why
+from sparewing.protocol import Place, Why
 
 SLOWER_THAN_PLANNED = 1.25
 """The allowance for climbing, wind and a slow crew."""
+WAVERING = 1.5
+"""A proposal or an alarm stands until the forecast is this much better than what brought it about."""
 SAFER_BY = 2.0
 """A degraded UAV is swapped only for one whose failure rate is lower by this factor."""
 
@@ -22,6 +24,8 @@ class Need(NamedTuple):
     lost: bool
     since: float
     below_rate: float | None = None
+    pool_only: bool = False
+    """The fleet's own spares are meant for posts that tire sooner."""
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -41,8 +45,10 @@ def needs(fleet: Fleet) -> dict[int, Need]:
             need = _vacant(fleet, post) or _out_of_service(fleet, post)
             if need is None and _leave_by(fleet, post) < math.inf:
                 own_spares = len(reserves.spares(fleet)) if own_spares is None else own_spares
-                need = _tired(fleet, post, from_pool=own_spares <= 0)
-                own_spares -= 1
+                if post.incoming:
+                    need = _tired(fleet, post, from_pool=post.incoming.uav not in fleet.members)
+                else:
+                    need, own_spares = _tired(fleet, post, from_pool=own_spares <= 0), own_spares - 1
             if need := need or _risky(fleet, post):
                 found[post.number] = need
     for post in open_posts:
@@ -70,7 +76,7 @@ def _vacant(fleet: Fleet, post: Post) -> Need | None:
 
 def _out_of_service(fleet: Fleet, post: Post) -> Need | None:
     if post.holder and post.watched and fleet.desk.settings.out_of_service(post.holder):
-        return Need(fleet, post, "operator", f"{post.holder} is out of service", False, fleet.desk.now)
+        return Need(fleet, post, "operator", f"UAV {post.holder} is out of service", False, fleet.desk.now)
     return None
 
 
@@ -81,17 +87,23 @@ def _leave_by(fleet: Fleet, post: Post) -> float:
 def _tired(fleet: Fleet, post: Post, *, from_pool: bool) -> Need | None:
     """A relief is launched so that it arrives before the holder's battery makes it leave."""
     desk, leave_by, place = fleet.desk, _leave_by(fleet, post), posts.peek(fleet, post)
-    home = fleet.pool.config if fleet.pool and (from_pool or not fleet.config.depot) else fleet.config
-    way_s = reserves.arrival_s(desk, home.depot, home.airframe, place) if home.depot else 0.0
-    launch_at = leave_by - way_s * SLOWER_THAN_PLANNED - desk.rules.relief_margin
-    if post.incoming or post.short:
-        # A forecast that wavers must not make and withdraw the same proposal or alarm again and again.
-        launch_at -= way_s + desk.rules.relief_margin
+    own_s = _notice_s(fleet, fleet.config.depot, fleet.config.airframe, place)
+    notice_s = own_s
+    if fleet.pool and from_pool:
+        notice_s = max(own_s, _notice_s(fleet, fleet.pool.config.depot, fleet.pool.config.airframe, place))
+    launch_at = leave_by - notice_s * (WAVERING if post.incoming or post.short else 1)
     if desk.now < launch_at:
         # The post may move away from the depot meanwhile, so look again half way.
         fleet.past(min(launch_at, desk.now + max(5.0, (launch_at - desk.now) / 2)))
         return None
-    return Need(fleet, post, "battery", f"the battery of {post.holder} is running down", False, leave_by)
+    reason = f"the battery of UAV {post.holder} is running down"
+    pool_only = from_pool and not fleet.past(leave_by - own_s)
+    return Need(fleet, post, "battery", reason, False, leave_by, pool_only=pool_only)
+
+
+def _notice_s(fleet: Fleet, depot: str | None, airframe: str, place: Place | None) -> float:
+    way_s = reserves.arrival_s(fleet.desk, depot, airframe, place) if depot else 0.0
+    return way_s * SLOWER_THAN_PLANNED + fleet.desk.rules.relief_margin
 
 
 def _risky(fleet: Fleet, post: Post) -> Need | None:
@@ -102,5 +114,5 @@ def _risky(fleet: Fleet, post: Post) -> Need | None:
     since = desk.sight.degraded_since.get(post.holder, -math.inf)
     if report.state != "degraded" or not fleet.past(since + desk.rules.risk_after):
         return None
-    reason = f"the group is below its required reliability, and {post.holder} is degraded"
+    reason = f"the group is below its required reliability, and UAV {post.holder} is degraded"
     return Need(fleet, post, "risk", reason, False, math.inf, report.rate / SAFER_BY)

@@ -131,9 +131,5 @@ def best(
     ]
     if len(arrivals) > 1:
         quickest = sum(seconds <= soonest + AS_SOON_S for seconds in arrivals.values())
-        words.append(
-            f"the soonest of {len(arrivals)}"
-            if quickest == 1
-            else f"none of {len(arrivals)} is sooner or safer"
-        )
+        words.append(f"the soonest of {len(arrivals)}" if quickest == 1 else f"the best of {len(arrivals)}")
     return Choice(uav, witness is not None, ", ".join(words))

@@ -31,7 +31,7 @@ def _pool_is_out(fleet: Fleet) -> bool:
 def _correct(fleet: Fleet, sortie: Sortie) -> None:
     """Take the UAV out of the ledger if it stands there under an activation that it is not obeying."""
     uav = sortie.uav
-    reason = f"{uav} is out under command {sortie.id} of station {sortie.station}"
+    reason = f"UAV {uav} is out under command {sortie.id} of station {sortie.station}"
     for post in fleet.ledger.posts:
         if post.incoming and post.incoming.uav == uav and _supersedes(fleet, sortie, post.incoming):
             apart.dismiss(
@@ -123,10 +123,10 @@ def _adopt(fleet: Fleet, post: Post, order: Order) -> bool:
     if post.incoming:
         stage = post.incoming.stage
         apart.dismiss(
-            fleet, post, "withdrawn" if stage == "proposed" else "cancelled", f"{order.uav} was sent"
+            fleet, post, "withdrawn" if stage == "proposed" else "cancelled", f"UAV {order.uav} was sent"
         )
     if post.holder and not post.watched:
-        loss = posts.Loss("silent", f"{order.uav} was sent to replace {order.replaces}")
+        loss = posts.Loss("silent", f"UAV {order.uav} was sent to replace UAV {order.replaces}")
         posts.vacate(fleet, post, loss).passed_over_until = fleet.hears_again_at
     post.incoming, post.place, post.short = order, post.place or order.target, False
     post.watched, post.unaccounted = True, False

@@ -11,21 +11,21 @@ from sparewing.events import PostEvent, PostState
 
 def describe(fleet: Fleet, post: Post) -> tuple[PostState, str]:
     order, vacancy = post.incoming, post.vacancy
-    coming = f"{order.uav} is on its way" if order and order.stage != "proposed" else None
+    coming = f"UAV {order.uav} is on its way" if order and order.stage != "proposed" else None
     if fleet.ledger.stood_down and not coming:
         return "stood_down", "the operator stood the fleet down"
     if post.unaccounted and not coming:
         return "unaccounted", "nothing says who holds it, or whether anyone should"
     if vacancy is None:
         if not post.watched:
-            return "waiting", f"{post.holder} has not flown yet"
+            return "waiting", f"UAV {post.holder} has not flown yet"
         return ("relieving", coming) if coming else ("covered", "")
     if coming:
         return "filling", f"{vacancy.reason}; {coming}"
     if post.hold:
         return "held", post.hold
     if order:
-        return "vacant", f"{vacancy.reason}; {order.uav} waits for approval"
+        return "vacant", f"{vacancy.reason}; UAV {order.uav} waits for approval"
     return "vacant", f"{vacancy.reason}; no reserve is left" if post.short else vacancy.reason
 
 
@@ -80,7 +80,7 @@ def _post_concerns(fleet: Fleet) -> Concerns:
         elif post.short and post.vacancy:
             concerns[f"no-reserve:{key}"] = f"{name} is vacant, and no reserve is left", "critical"
         elif post.short:
-            text = f"{post.holder} at {name} needs a relief, and no reserve is left"
+            text = f"UAV {post.holder} at {name} needs a relief, and no reserve is left"
             concerns[f"no-relief:{key}"] = text, "warning"
     return concerns
 
@@ -91,16 +91,19 @@ def _uav_concerns(fleet: Fleet) -> Concerns:
     for post in ledger.posts:
         order, name = post.incoming, f"post {post.number} of {fleet.name}"
         if order and order.stage == "launched" and launches.is_late(fleet, order):
-            concerns[f"late:{order.uav}"] = f"{order.uav} is flying, but has not reached {name}", "warning"
+            concerns[f"late:{order.uav}"] = (
+                f"UAV {order.uav} is flying, but has not reached {name}",
+                "warning",
+            )
         if post.sortie and post.holder not in ledger.heard_by:
-            text = f"{post.holder} holds {name} by its depot's word alone; its loss may go unnoticed"
+            text = f"UAV {post.holder} holds {name} by its depot's word alone; its loss may go unnoticed"
             concerns[f"unheard:{post.holder}"] = text, "warning"
     for other in ledger.bystanders:
         if apart.stays_on(fleet, other) and fleet.past(other.since + desk.rules.expire_after):
-            concerns[f"stays-on:{other.uav}"] = f"{other.uav} should come home, but flies on", "warning"
+            concerns[f"stays-on:{other.uav}"] = f"UAV {other.uav} should come home, but flies on", "warning"
     engaged = set(ledger.uavs())
     for uav in fleet.members:
         if uav not in engaged and not ledger.stood_down and is_able(desk.sight.report(uav)):
-            text = f"{uav} is flying, though it holds no post and no known command sent it"
+            text = f"UAV {uav} is flying, though it holds no post and no known command sent it"
             concerns[f"unassigned:{uav}"] = text, "info"
     return concerns
