@@ -37,7 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--since", metavar="WHEN", type=_moment, help=when)
     parser.add_argument("--until", metavar="WHEN", type=_moment, help="likewise")
     parser.add_argument(
-        "--event", metavar="KIND", type=_kinds, action="extend", default=[], help=f"any of {','.join(KINDS)}"
+        "--event",
+        metavar="KIND",
+        type=_kinds,
+        action="extend",
+        default=[],
+        help=f"one of {', '.join(KINDS)}; or several, with commas",
     )
     parser.add_argument("--uav", metavar="ID", help="only what concerns this UAV")
     parser.add_argument("--fleet", metavar="NAME", help="only what concerns this fleet")
