@@ -10,12 +10,13 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 
 from sparewing.config import parse_config
+from sparewing.runtime import metrics
 from sparewing.runtime.agent import Agent
 from sparewing_sitl.live import LiveWorld
 from sparewing_sitl.scenario import Scenario
 from tests.support.paths import ROOT, program
 from tests.support.processes import free_port
-from tests.support.serving import Simulated, plant, serving
+from tests.support.serving import Simulated, plant
 
 FOLDER = ROOT / "deploy" / "prometheus"
 RULES = yaml.safe_load((FOLDER / "alerts.yml").read_text())["groups"][0]["rules"]
@@ -29,16 +30,16 @@ def promtool(*words, text=None):
     return done.stdout + done.stderr
 
 
-@pytest.fixture
-async def scrape(tmp_path):
+@pytest.fixture(scope="module")
+def scrape(tmp_path_factory):
     """The metrics after a loss and its replacement, with an alarm in force."""
-    group = Simulated(plant(tmp_path, mode="auto"), vehicles={"endurance": 900})
+    group = Simulated(plant(tmp_path_factory.mktemp("plant"), mode="auto"), vehicles={"endurance": 900})
     group.fly(10)
     group.inject("motor-out", uav="2")
+    group.mission.broker.publish("sparewing/v1/plant/depots/hangar/acks", b"not JSON")
     group.fly(90)
     group.station.carry_out(group.station.core.alarm('link-closed:"C:\\com\n3"', "closed", group.mission.now))
-    async with serving(group) as (_, client):
-        return await (await client.get("/metrics")).text()
+    return b"".join(metrics.render(group.config, group.snapshot(), group.status(), 0)).decode()
 
 
 def test_every_alert_is_shown_firing_by_a_rule_test():

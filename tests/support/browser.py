@@ -23,6 +23,11 @@ async def chromium():
             await browser.close()
 
 
+def _is_fault(said):
+    """A refusal or a lost connection is the page's to report, and tests bring both about."""
+    return said.type in ("error", "warning") and "Failed to load resource" not in said.text
+
+
 @asynccontextmanager
 async def visit(browser, url, width=1440, height=900, **options):
     """A page. Leaving fails if a script did, if the security policy was broken, or if it asked elsewhere."""
@@ -31,11 +36,11 @@ async def visit(browser, url, width=1440, height=900, **options):
     context.set_default_timeout(PATIENCE_MS)
     page = await context.new_page()
     page.on("pageerror", lambda error: faults.append(error.stack))
-    page.on("console", lambda said: "Failed to load resource" in said.text or faults.append(said.text))
+    page.on("console", lambda said: _is_fault(said) and faults.append(said.text))
     page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
     try:
         await page.goto(url)
         yield page
     finally:
         await context.close()
-        assert faults == []
+        assert not faults, faults

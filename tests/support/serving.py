@@ -66,7 +66,7 @@ def thousand(folder):
         table["reserves"][f"pool-{row}"] = pool
         for column in range(20):
             name, first = f"{'ABCDE'[row]}{column + 1}", 10 * column + 1
-            place = [47.378 + 0.011 * row + 0.005 * (column % 2), 8.495 + 0.007 * column]
+            place = [47.378 + 0.011 * row + 0.005 * (column % 2), 8.495 + 0.0055 * column]
             table["depots"][f"pad-{name}"] = {"position": place, "launch_time": "10 s"}
             table["fleets"][name] = pool | {"depot": f"pad-{name}", "reserve": f"pool-{row}"}
             table["fleets"][name] |= {

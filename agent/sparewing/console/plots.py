@@ -15,6 +15,7 @@ MOST_LABEL_LETTERS = 14
 TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200, 86_400)
 CONDITIONS = ("not heard", "on the ground", "not fit", "flying", "degraded", "silent", "failed")
 """What a lane shows, the worst last: a lane's values are places in this list."""
+THICKNESS = {"on the ground": 2, "not fit": 4, "flying": 7, "degraded": 12}
 
 
 class _Plot:
@@ -87,15 +88,27 @@ def lanes(conditions: Mapping[str, Sequence[Point]], end: float) -> Element:
     return plot.svg
 
 
+def lane_key() -> Element:
+    key = tag("svg.plot", viewBox=f"0 0 {WIDTH} 20", aria_hidden="true")
+    for place, word in enumerate(CONDITIONS[1:]):
+        left = LEFT + 140 * place
+        key.extend([_bar(word, left, 26, 10), tag("text", word, x=left + 33, y=14)])
+    return key
+
+
+def _bar(word: str, left: float, width: float, middle: float, *children: Element) -> Element:
+    height = THICKNESS.get(word, 16)
+    shape = f"rect.{word.replace(' ', '-')}"
+    return tag(shape, *children, x=left, y=middle - height / 2, width=width, height=height, rx=2)
+
+
 def _spans(plot: _Plot, uav: str, points: Sequence[Point], middle: float) -> Iterator[Element]:
     for (start, value), (stop, _) in pairwise([*points, (plot.end, 0)]):
         word = CONDITIONS[int(value)]
         if word == "not heard":
             continue
         left, width = plot.x(start), max(1.5, plot.x(stop) - plot.x(start))
-        thickness = {"on the ground": 2, "flying": 7}.get(word, 16)
         title = tag("title", f"UAV {uav}: {word} from {clock(start)} to {clock(stop)}")
-        shape = f"rect.{word.replace(' ', '-')}"
-        yield tag(shape, title, x=left, y=middle - thickness / 2, width=width, height=thickness, rx=2)
-        if thickness > 7 and width > 7 * len(word) + 10:
+        yield _bar(word, left, width, middle, title)
+        if word in ("failed", "degraded") and width > 7 * len(word) + 10:
             yield tag("text.span", word, x=left + 6, y=middle + 4)

@@ -129,11 +129,11 @@ class Report:
     def _uav_plot(self) -> Element:
         lanes = {uav: lane.points() for uav, lane in self._lanes.items()}
         worst = sorted(lanes, key=lambda uav: -max(value for _, value in lanes[uav]))[:LANES]
-        note = "A thin line is a UAV on the ground, and a thick one a healthy UAV in flight."
+        note = "What the telemetry of each showed."
         if len(lanes) > LANES:
             note += f" These are the {LANES} of {len(lanes):,} that fared worst."
         shown = {uav: lanes[uav] for uav in sorted(worst, key=_natural)}
-        return _section("UAVs", note, plots.lanes(shown, self._end))
+        return _section("UAVs", note, plots.lane_key(), plots.lanes(shown, self._end))
 
     def _entries(self) -> Element:
         note = "Times count from the first frame."
@@ -157,8 +157,8 @@ def _natural(uav: str) -> tuple[str, str]:
     return network, number.zfill(3)
 
 
-def _section(title: str, note: str, content: Element) -> Element:
-    return tag("section.panel", tag("h2", title), tag("p.muted", note), content)
+def _section(title: str, note: str, *content: Element) -> Element:
+    return tag("section.panel", tag("h2", title), tag("p.muted", note), *content)
 
 
 def _row(entry: Entry) -> Element:

@@ -26,19 +26,22 @@ Tone = Literal["quiet", "good", "busy", "warning", "critical"]
 FOLD_WITHIN_S = 30.0
 FOLD_DEPTH = 8
 ENTRIES_A_UAV = 8
-WHY = {
-    "failed": "which failed",
-    "silent": "which went silent",
-    "left": "which left its post",
-    "battery": "whose battery is running down",
-    "risk": "which is at risk",
-    "operator": "by the operator's hand",
+ACTIONS = {
+    "approve": "approved a command",
+    "refuse": "refused a command",
+    "mode": "switched to {mode}",
+    "stand-down": "stood down",
+    "resume": "resumed",
+    "activate": "sent a UAV to a post",
+    "recall": "recalled UAV {uav}",
+    "service": "put UAV {uav} ",
+    "mute": "muted an alarm for {seconds:g} s",
 }
 STAGES: dict[Stage, tuple[Tone, str]] = {
     "proposed": ("warning", "{order} proposed"),
     "refused": ("quiet", "{order} refused by the operator"),
     "withdrawn": ("quiet", "{order} withdrawn"),
-    "accepted": ("busy", "{order} accepted by the depot"),
+    "accepted": ("busy", "{order} accepted"),
     "launched": ("busy", "UAV {uav} launched"),
     "on_station": ("good", "UAV {uav} is on station"),
     "done": ("quiet", "{order} done"),
@@ -102,7 +105,7 @@ class Timeline:
 
     def _fold(self, entry: Entry) -> bool:
         for back, earlier in enumerate(islice(reversed(self._entries), FOLD_DEPTH), 1):
-            if not earlier.plural or entry.t - earlier.t > FOLD_WITHIN_S:
+            if earlier.tone != "quiet" or entry.t - earlier.t > FOLD_WITHIN_S:
                 break
             if earlier.plural == entry.plural:
                 count = earlier.count + 1
@@ -123,14 +126,15 @@ class Timeline:
             case ReliabilityEvent():
                 return self._reliability(event)
             case CommandEvent():
-                return _command(event)
+                title = f"{_order(event)} sent to {event.depot}"
+                return Entry(event.t, event.event, "busy", title, event.choice or event.why, event.uav)
             case StageEvent() if event.stage in STAGES:
                 tone, words = STAGES[event.stage]
                 title = words.format(order=_order(event), uav=event.uav)
                 return Entry(event.t, event.event, tone, title, event.reason, event.uav)
             case AlarmEvent() if event.active:
                 tone = "quiet" if event.severity == "info" else event.severity
-                return Entry(event.t, event.event, tone, "Notice" if tone == "quiet" else "Alarm", event.text)
+                return Entry(event.t, event.event, tone, event.text)
             case AlarmEvent():
                 return Entry(event.t, event.event, "quiet", "Alarm cleared", event.text)
             case AuthorityEvent():
@@ -140,8 +144,7 @@ class Timeline:
                     event.t, event.event, "quiet", title, event.reason, plural=f"scopes that station {did}"
                 )
             case ActionEvent():
-                asked = (f"{key} {value}" for key, value in event.detail.items() if value is not None)
-                return Entry(event.t, event.event, "busy", f"Operator: {event.action}", ", ".join(asked))
+                return _action(event)
         return None
 
     def _reliability(self, event: ReliabilityEvent) -> Entry | None:
@@ -151,10 +154,11 @@ class Timeline:
         meets = event.reliability >= self._required
         if meets == bool(self._meets):
             return None
-        self._meets = meets
+        first, self._meets = self._meets is None, meets
         detail = f"{probability(event.reliability, event.unreliability)}, against {self._required}"
         if meets:
-            return Entry(event.t, event.event, "good", "Reliability meets the requirement", detail)
+            tone: Tone = "quiet" if first else "good"
+            return Entry(event.t, event.event, tone, "Reliability meets the requirement", detail)
         return Entry(event.t, event.event, "warning", "Reliability is below the requirement", detail)
 
 
@@ -187,7 +191,7 @@ def _health(event: HealthEvent, before: HealthEvent | None) -> Entry:
 
 def _post(event: PostEvent, was: PostState) -> Entry | None:
     def entry(tone: Tone, words: str, plural: str | None = None) -> Entry:
-        title = f"Post {event.fleet} {event.post} {words.format(uav=event.uav)}"
+        title = f"Post {event.fleet} #{event.post} {words.format(uav=event.uav)}"
         return Entry(event.t, event.event, tone, title, event.reason, event.uav, plural)
 
     if event.state == "waiting":
@@ -203,9 +207,10 @@ def _order(event: CommandEvent | StageEvent) -> str:
     return f"{'Launch' if event.kind == 'activate' else 'Recall'} of UAV {event.uav}"
 
 
-def _command(event: CommandEvent) -> Entry:
-    sentences = [event.choice[:1].upper() + event.choice[1:]]
-    if event.kind == "activate" and event.replaces is not None:
-        sentences.insert(0, f"For UAV {event.replaces}, {WHY.get(event.why, event.why)}")
-    detail = ". ".join(filter(None, sentences)) or event.why
-    return Entry(event.t, event.event, "busy", f"{_order(event)} sent to {event.depot}", detail, event.uav)
+def _action(event: ActionEvent) -> Entry:
+    detail = event.detail
+    title = f"Operator {ACTIONS.get(event.action, event.action).format_map(detail)}"
+    if event.action == "service":
+        title += "back in service" if detail["in_service"] else "out of service"
+    named = (f"{key} {detail[key]}" for key in ("id", "fleet", "post", "key") if detail.get(key))
+    return Entry(event.t, event.event, "busy", title, ", ".join(named), detail.get("uav"))

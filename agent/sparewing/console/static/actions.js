@@ -5,7 +5,7 @@ import { ask, choice, toast } from "./dialog.js";
 import { h } from "./dom.js";
 import { count, sentence } from "./format.js";
 import { isLost, offersActions, refresh, store } from "./store.js";
-import { POSTS, WHYS, dutyOf, isReady, needsReserve, postName } from "./words.js";
+import { POSTS, dutyOf, isDown, isReady, needsReserve, postName } from "./words.js";
 
 /** A button that a replay does not have, and that is off while the page is out of date. */
 export const actionButton = (classes, label, onclick, attributes = {}) =>
@@ -27,18 +27,13 @@ const act = (name, body, done) => send(`actions/${name}`, body, done);
 
 export function orderOf(command) {
   if (command.kind === "recall") return `Recall UAV ${command.uav}`;
-  return `Launch UAV ${command.uav} to ${postName(command.fleet, command.post ?? "")}`.trim();
-}
-
-export function reasonFor(command) {
-  const cause = command.replaces && WHYS[command.why] && `UAV ${command.replaces} ${WHYS[command.why]}.`;
-  return [cause, sentence(command.choice)].filter(Boolean).join(" ");
+  return `Launch UAV ${command.uav} to ${postName(command.fleet, command.post)}`;
 }
 
 export async function approve(command) {
   const question = {
     title: `${orderOf(command)}?`,
-    text: [reasonFor(command), `The command goes to depot ${command.depot} at once.`],
+    text: [sentence(command.choice), `The command goes to depot ${command.depot} at once.`],
     confirm: command.kind === "recall" ? "Recall" : "Launch",
   };
   if (await ask(question)) await act("approve", { id: command.id }, `Approved: ${orderOf(command)}`);
@@ -79,35 +74,49 @@ export async function resume(fleet = null, post = null) {
   if (await ask(question)) await act("resume", { fleet, post }, `Resumed ${scope}`);
 }
 
+export async function vacate(fleet, post) {
+  const name = postName(fleet, post);
+  const text = ["Make sure that no UAV is there: a reserve may be launched to it."];
+  if (await ask({ title: `Is post ${name} vacant?`, text, confirm: "It is vacant" })) {
+    await act("resume", { fleet, post }, `Post ${name} counts as vacant`);
+  }
+}
+
 /** Sends a reserve to a post. Whichever of `post` and `uav` is given is chosen to begin with. */
 export async function activate(fleets, { post, uav }) {
   const posts = fleets.flatMap((fleet) => fleet.posts.map((each) => ({ ...each, fleet: fleet.name })));
   const wanted = post ? (each) => each.number === post : needsReserve;
-  const serves = (each) => fleets.some((fleet) => fleet.name === each.fleet || fleet.pool === each.pool);
-  const reserves = uav ? [uav] : store.state.uavs.filter((each) => isReady(each) && serves(each));
+  const serves = (each) => fleets.some((fleet) => fleet.name === each.fleet || (fleet.pool && fleet.pool === each.pool));
+  const aloft = (each) => each.flying && !isDown(each) && each.post == null;
+  const reserves = uav ? [uav] : store.state.uavs.filter((each) => serves(each) && (isReady(each) || aloft(each)));
+  const offer = (each) => `UAV ${each.id} (${aloft(each) ? "flying already: it holds the post" : dutyOf(each)})`;
   const describe = (each) =>
     `${postName(each.fleet, each.number)}: ${POSTS[each.state].word}${each.uav ? `, UAV ${each.uav}` : ""}`;
   const answer = await ask({
     title: "Launch a reserve?",
-    text: ["The command goes to its depot at once."],
+    text: ["The command goes to its depot at once. A UAV that still holds the post is relieved."],
     fields: [
       choice("post", "To post", posts.map((each, index) => [index, describe(each)]), posts.findIndex(wanted)),
       choice("uav", "Reserve", [
         ...(uav ? [] : [["", "The agent's choice"]]),
-        ...reserves.map((each) => [each.id, `UAV ${each.id} (${dutyOf(each)})`]),
+        ...reserves.map((each) => [each.id, offer(each)]),
       ]),
     ],
     confirm: "Launch",
   });
   if (!answer) return;
   const { fleet, number } = posts[answer.post];
-  await act("activate", { fleet, post: number, uav: answer.uav || null }, `Launch to ${postName(fleet, number)} sent`);
+  await act("activate", { fleet, post: number, uav: answer.uav || null }, `Sent to ${postName(fleet, number)}`);
 }
 
 export async function recall(uav) {
   const question = {
     title: `Recall UAV ${uav.id}?`,
-    text: ["Its depot will bring it home.", uav.post != null && `It leaves post ${postName(uav.fleet, uav.post)}.`],
+    text: [
+      "Its depot will bring it home.",
+      uav.duty === "post" && `Post ${postName(uav.fleet, uav.post)} becomes vacant, so a reserve may be launched.`,
+      uav.duty === "en_route" && `Post ${postName(uav.fleet, uav.post)} is then held for you to decide.`,
+    ],
     confirm: "Recall",
   };
   if (await ask(question)) await act("recall", { uav: uav.id }, `Recall of UAV ${uav.id} sent`);

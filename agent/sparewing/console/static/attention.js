@@ -1,16 +1,35 @@
 // What waits for the operator, the alarms, and the commands under way.
 
-import { actionButton, activate, approve, mute, orderOf, reasonFor, refuse, resume, unmute } from "./actions.js";
+import { actionButton, activate, approve, mute, orderOf, refuse, resume, unmute, vacate } from "./actions.js";
 import { byId, h, patch } from "./dom.js";
-import { duration, integer, sentence } from "./format.js";
+import { count, duration, integer, sentence } from "./format.js";
 import { badge, mark } from "./parts.js";
-import { isLaunching, isMuted } from "./verdict.js";
-import { POSTS, SEVERITIES, postName } from "./words.js";
+import { store } from "./store.js";
+import { isLaunching, isMuted, isPlanned } from "./verdict.js";
+import { SEVERITIES } from "./words.js";
 
-const MOST_CARDS = 60;
+const ALIKE_SHOWN = 2;
 const STEPS = { sent: "Sent", accepted: "Accepted", launched: "Launched", on_station: "On station" };
+/** The kinds of card of which the operator has asked to see all. */
+const unfolded = new Set();
 
 const card = (key, tone, name, ...content) => h(`li.card.${tone}`, { "data-key": key }, mark(name), content);
+
+/** Cards of one kind. Many alike would push the next kind out of sight, so the rest wait behind a button. */
+function alike(kind, noun, items, draw) {
+  if (items.length <= ALIKE_SHOWN + 1) return items.map(draw);
+  const open = unfolded.has(kind);
+  const toggle = () => {
+    if (!unfolded.delete(kind)) unfolded.add(kind);
+    store.onchange();
+  };
+  const label = open ? "Show fewer" : `Show ${count(items.length - ALIKE_SHOWN, `more ${noun}`)}`;
+  return [
+    items.slice(0, ALIKE_SHOWN).map(draw),
+    h("li", { "data-key": `more ${kind}` }, h("button.small", { onclick: toggle, "aria-expanded": `${open}` }, label)),
+    open && items.slice(ALIKE_SHOWN).map(draw),
+  ];
+}
 
 const proposal = (command) =>
   card(
@@ -18,7 +37,7 @@ const proposal = (command) =>
     "warning",
     "warning",
     h("h3", `${orderOf(command)}?`),
-    h("p", reasonFor(command)),
+    h("p", sentence(command.choice)),
     h(
       "div.row",
       actionButton(".primary", "Approve", () => approve(command), { "aria-label": `Approve: ${orderOf(command)}` }),
@@ -31,39 +50,44 @@ function underWay(command) {
   const reached = Object.keys(STEPS).indexOf(command.stage);
   const step = (word, index) =>
     h(index <= reached ? "li.passed" : "li", { "aria-current": index === reached && "step" }, word);
+  const purpose = command.replaces && `${isPlanned(command) ? "Relieves" : "Replaces"} UAV ${command.replaces}`;
   return card(
     `command ${command.id}`,
     "busy",
     "busy",
-    h("h3", orderOf(command)),
-    h("p.note", `${reasonFor(command)} Depot ${command.depot}, ${duration(command.age_s)} ago.`),
+    h("h3", { title: sentence(command.choice) }, orderOf(command)),
+    h("p.note", [purpose, command.depot, `${duration(command.age_s)} ago`].filter(Boolean).join(" · ")),
     h("ol.steps", Object.values(STEPS).slice(0, command.kind === "recall" ? 2 : 4).map(step)),
   );
 }
 
-const undecided = (fleet, post) =>
-  card(
-    `post ${fleet.name} ${post.number}`,
-    POSTS[post.state].tone,
-    POSTS[post.state].icon,
-    h("h3", `Post ${postName(fleet.name, post.number)} is ${post.state === "held" ? "held" : "not accounted for"}`),
-    h("p", sentence(post.reason)),
-    h(
-      "div.row",
-      actionButton("", "Launch a reserve", () => activate([fleet], { post: post.number })),
-      actionButton("", "Resume", () => resume(fleet.name, post.number)),
-    ),
+/** The buttons that answer an alarm about a post. */
+function remedies(alarm, state) {
+  const [, kind, name, number] = alarm.key.match(/^(held|unaccounted):(.+)\/(\d+)$/) ?? [];
+  const fleet = state.fleets.find((each) => each.name === name);
+  const post = Number(number);
+  if (!fleet) return null;
+  return h(
+    "div.row.wrap",
+    actionButton("", kind === "held" ? "Launch a reserve" : "Name its UAV", () => activate([fleet], { post })),
+    kind === "held"
+      ? actionButton("", "Resume", () => resume(name, post))
+      : actionButton("", "It is vacant", () => vacate(name, post)),
   );
+}
 
 function alarmCard(alarm, state) {
   const muted = isMuted(alarm, state);
   const tone = muted ? "quiet" : SEVERITIES[alarm.severity];
-  const when = muted ? `Muted for ${duration(alarm.muted_until - state.t)}` : `For ${duration(state.t - alarm.since)}`;
+  const when = muted
+    ? `Muted for ${duration(alarm.muted_until - state.t)}`
+    : `Raised ${duration(state.t - alarm.since)} ago`;
   return card(
     `alarm ${alarm.key}`,
     tone,
     muted ? "pause" : tone,
     h("p", sentence(alarm.text)),
+    remedies(alarm, state),
     h(
       "div.row",
       h("span.note", when),
@@ -73,35 +97,35 @@ function alarmCard(alarm, state) {
 }
 
 export function drawAttention(state) {
-  const alarms = (wanted) => state.alarms.filter(wanted).map((alarm) => () => alarmCard(alarm, state));
-  const loud = (severity) => alarms((alarm) => alarm.severity === severity && !isMuted(alarm, state));
-  const commands = (wanted, draw) => state.commands.filter(wanted).map((command) => () => draw(command));
+  const kindOf = (alarm) => alarm.key.split(":")[0];
+  const draw = (alarm) => alarmCard(alarm, state);
+  const loud = state.alarms.filter((alarm) => !isMuted(alarm, state));
+  const alarms = (severity) => {
+    const these = loud.filter((alarm) => alarm.severity === severity);
+    return [...new Set(these.map(kindOf))].map((kind) =>
+      alike(kind, "such alarm", these.filter((alarm) => kindOf(alarm) === kind), draw),
+    );
+  };
+  const commands = [...state.commands].sort((a, b) => isPlanned(a) - isPlanned(b) || b.age_s - a.age_s);
+  const proposed = commands.filter((command) => command.stage === "proposed");
+  const going = commands.filter((command) => isLaunching(command) || command.stage === "sent");
+  const waiting = proposed.length + loud.length;
   const cards = [
-    ...commands((command) => command.stage === "proposed", proposal),
-    ...state.fleets.flatMap((fleet) =>
-      fleet.posts
-        .filter((post) => post.state === "held" || post.state === "unaccounted")
-        .map((post) => () => undecided(fleet, post)),
-    ),
-    ...loud("critical"),
-    ...commands((command) => isLaunching(command) || command.stage === "sent", underWay),
-    ...loud("warning"),
-    ...loud("info"),
-    ...alarms((alarm) => isMuted(alarm, state)),
+    alike("proposals", "proposal", proposed, proposal),
+    alarms("critical"),
+    alarms("warning"),
+    going.length > 0 && h("li.caption", { "data-key": "under way" }, "Under way"),
+    alike("commands", "command", going, underWay),
+    alarms("info"),
+    alike("muted", "muted alarm", state.alarms.filter((alarm) => isMuted(alarm, state)), draw),
   ];
-  const more = cards.length - MOST_CARDS;
   patch(
     byId("attention"),
     h(
       "div.panel-head",
       h("h2", "Needs attention"),
-      h("span.note", cards.length ? integer(cards.length) : badge({ tone: "good" }, "Nothing")),
+      h("span.note", waiting ? integer(waiting) : badge({ tone: "quiet" }, "Nothing")),
     ),
-    cards.length > 0 &&
-      h(
-        "ul.cards.scroll",
-        cards.slice(0, MOST_CARDS).map((draw) => draw()),
-        more > 0 && h("li.note", `${integer(more)} more, less urgent`),
-      ),
+    cards.flat(Infinity).some(Boolean) && h("ul.cards.scroll", cards),
   );
 }

@@ -6,7 +6,7 @@ import { UNKNOWN, age, capital, duration, probability, rate, sentence } from "./
 import { badge, facts, iconButton } from "./parts.js";
 import { select, store } from "./store.js";
 import { entryRows } from "./timeline.js";
-import { STATES, dutyOf, isReady } from "./words.js";
+import { STATES, dutyOf, isDown, isReady } from "./words.js";
 
 let shown = null;
 let opener = null;
@@ -17,13 +17,12 @@ function actions(state, uav) {
   if (!uav.duty) return null;
   const fleets = state.fleets.filter((fleet) => (uav.pool ? fleet.pool === uav.pool : fleet.name === uav.fleet));
   const out = uav.duty === "out_of_service";
-  const down = uav.state === "failed" || uav.state === "silent";
   return h(
     "div.row.wrap",
     isReady(uav) && fleets.length > 0 && actionButton(".small", "Launch", () => activate(fleets, { uav })),
     (uav.flying || uav.duty === "en_route") && actionButton(".small", "Recall", () => recall(uav)),
     !out && actionButton(".small", "Out of service", () => setService(uav, false)),
-    (out || down) && actionButton(".small", "Back in service", () => setService(uav, true)),
+    (out || isDown(uav)) && actionButton(".small", "Back in service", () => setService(uav, true)),
   );
 }
 
@@ -56,7 +55,7 @@ function loss({ group }, detail) {
       ["Without it", h("b", probability(1 - without, without))],
       ["Importance", rate(detail.importance), "Reliability if it were sure to last, minus that if it were lost"],
     ),
-    required && badge({ tone: meets ? "good" : "warning" }, `${meets ? "Still meets" : "Below"} the required ${required}`),
+    badge({ tone: meets ? "good" : "warning" }, `${meets ? "Still meets" : "Below"} the required ${required}`),
   );
 }
 

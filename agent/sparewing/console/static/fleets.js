@@ -5,7 +5,7 @@ import { h } from "./dom.js";
 import { byName, integer, probability } from "./format.js";
 import { badge, facts, icon, mark } from "./parts.js";
 import { select, store } from "./store.js";
-import { POSTS, STATES, dutyOf, isCovered, isReady, needsReserve, postName } from "./words.js";
+import { POSTS, STATES, dutyOf, isCovered, isDown, isReady, needsReserve, postName } from "./words.js";
 
 const ALL_OPEN_UP_TO = 4;
 const MOST_CHIPS = 24;
@@ -33,7 +33,7 @@ function postChip(fleet, post) {
 
 /** The reserves on the ground, those that can launch first. */
 function reserveChips(uavs) {
-  const waiting = uavs.filter((uav) => !uav.flying && uav.post == null && !["failed", "silent"].includes(uav.state));
+  const waiting = uavs.filter((uav) => !uav.flying && uav.post == null && !isDown(uav));
   waiting.sort((a, b) => isReady(b) - isReady(a));
   const chips = waiting.slice(0, MOST_CHIPS).map((uav) => {
     const look = isReady(uav) ? STATES.healthy : { tone: "quiet", icon: "pause" };
@@ -77,7 +77,7 @@ const fleetBody = (state, fleet) =>
 
 function fleetRow(state, fleet, tone, rank) {
   const few = state.fleets.length <= ALL_OPEN_UP_TO;
-  const open = opened.get(fleet.name) ?? (few || (rank === 0 && tone === "critical"));
+  const open = opened.get(fleet.name) ?? (few || (rank === 0 && fleet.posts.some((post) => post.state === "filling" || needsReserve(post))));
   const toggle = () => {
     opened.set(fleet.name, !open);
     store.onchange();
@@ -97,19 +97,20 @@ function fleetRow(state, fleet, tone, rank) {
   );
 }
 
+const poolLine = ({ name, uavs }) =>
+  h("div.row", h("b.clip", `Pool ${name}`), h("span.note.push", `${uavs.filter(isReady).length} of ${uavs.length} ready`));
+
 export function fleetsPanel(state) {
+  const pools = state.pools.map(({ name }) => ({ name, uavs: state.uavs.filter((uav) => uav.pool === name) }));
   const many = state.fleets.length > ALL_OPEN_UP_TO;
   const fleets = state.fleets.map((fleet) => ({ fleet, tone: toneOf(fleet) ?? "quiet" }));
-  if (many) fleets.sort((a, b) => TONES.indexOf(a.tone) - TONES.indexOf(b.tone) || byName(a.fleet.name, b.fleet.name));
+  const urgency = ({ fleet, tone }) => TONES.indexOf(tone) - fleet.posts.some((post) => post.state === "filling") / 2;
+  if (many) fleets.sort((a, b) => urgency(a) - urgency(b) || byName(a.fleet.name, b.fleet.name));
   return h(
     "section.panel",
     { "data-key": "fleets" },
     h("div.panel-head", h("h2", "Fleets"), many && h("span.note", integer(fleets.length))),
     h(many ? "ul.many.scroll" : "ul", fleets.map(({ fleet, tone }, rank) => fleetRow(state, fleet, tone, rank))),
-    state.pools.map((pool) => {
-      const uavs = state.uavs.filter((uav) => uav.pool === pool.name);
-      const ready = `${uavs.filter(isReady).length} of ${uavs.length} ready`;
-      return h("div.block", h("div.row", h("b.clip", `Pool ${pool.name}`), h("span.note.push", ready)), reserveChips(uavs));
-    }),
+    pools.length > 2 ? h("div.block.lines", pools.map(poolLine)) : pools.map((pool) => h("div.block", poolLine(pool), reserveChips(pool.uavs))),
   );
 }

@@ -6,12 +6,14 @@ const two = (number) => String(number).padStart(2, "0");
 
 export const integer = (number) => number.toLocaleString("en");
 export const count = (number, noun) => `${integer(number)} ${noun}${number === 1 ? "" : "s"}`;
-export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+/** Leaves a leading id or address as it is. */
+export const capital = (text) => text.replace(/^[a-z](?=[a-z]*(?:[ ,.]|$))/, (letter) => letter.toUpperCase());
 export const sentence = (text) => text && capital(text).replace(/(?<![.!?])$/, ".");
 
 /** With two digits beyond its nines, as the terminal prints it. A 1 may have been rounded already. */
 export function probability(value, risk = 1 - value) {
   if (value == null) return UNKNOWN;
+  if (value === 0) return "0";
   if (risk <= 0) return "> 0.999999999";
   const digits = Math.max(4, 1 - Math.floor(Math.log10(risk)));
   if (digits > MOST_DIGITS) return `1 − ${risk.toExponential(1)}`;

@@ -1,9 +1,9 @@
 // The verdict and its three figures: posts, reliability and reserves.
 
 import { byId, h, patch } from "./dom.js";
-import { duration, integer, probability } from "./format.js";
+import { UNKNOWN, duration, integer, probability } from "./format.js";
 import { badge, mark } from "./parts.js";
-import { allPosts, meetsRequirement } from "./verdict.js";
+import { allPosts, heardNothing, meetsRequirement } from "./verdict.js";
 import { POSTS, isCovered } from "./words.js";
 
 const MOST_PIPS = 16;
@@ -27,7 +27,8 @@ const tile = (tone, id, caption, part, whole, kinds) =>
 
 function postsTile(state) {
   const posts = allPosts(state);
-  const kinds = posts.map((post) => (isCovered(post) ? "full.good" : `open.${POSTS[post.state].tone}`));
+  const full = state.stale ? "full.quiet" : "full.good";
+  const kinds = posts.map((post) => (isCovered(post) ? full : `open.${POSTS[post.state].tone}`));
   const tone = kinds.includes("open.critical") ? "critical" : "quiet";
   return tile(tone, "posts", "Posts covered", state.group.posts_covered, posts.length, kinds);
 }
@@ -45,8 +46,8 @@ function sparkline({ trend, t, group }) {
   const start = Math.max(trend[0]?.[0] ?? t, t - TREND_S);
   const first = Math.max(0, trend.findLastIndex(([at]) => at <= start));
   const points = [...trend.slice(first), [t, group.unreliability]].map(([at, value]) => [at, nines(value)]);
-  const required = group.required_reliability ? [nines(1 - group.required_reliability)] : [];
-  const values = [...points.map(([, value]) => value), ...required];
+  const required = nines(1 - group.required_reliability);
+  const values = [...points.map(([, value]) => value), required];
   const [low, high] = [Math.min(...values) - 0.3, Math.max(...values) + 0.15];
   const x = (at) => (Math.max(0, (at - start) / (t - start || 1)) * 100).toFixed(1);
   const y = (value) => (((high - value) / (high - low)) * 40).toFixed(1);
@@ -60,7 +61,7 @@ function sparkline({ trend, t, group }) {
       "aria-label": `Reliability over the last ${duration(t - start)}; the dashed line is the requirement`,
     },
     h("path.area", { d: `${line}V40H0Z` }),
-    required.map((value) => h("path.required", { d: `M0 ${y(value)}H100` })),
+    h("path.required", { d: `M0 ${y(required)}H100` }),
     h("path.value", { d: line }),
   );
 }
@@ -75,15 +76,19 @@ function direction({ trend, t, group }) {
 
 function reliabilityTile(state) {
   const { reliability, unreliability, required_reliability: required, horizon_s: horizon } = state.group;
+  const caption = h("h2.caption", { title: "The chance that every post stays staffed" }, `Reliability over ${duration(horizon)}`);
+  if (heardNothing(state) && !reliability) {
+    return h("div.panel.tile.reliability", caption, h("p.figure", UNKNOWN), h("p.muted", "Known once UAVs are heard"));
+  }
   const meets = meetsRequirement(state.group);
   const tone = state.stale ? "quiet" : meets ? "good" : "warning";
   const words = state.stale ? "Stale" : `${meets ? "Meets" : "Below"} the required ${required}`;
   return h(
     `div.panel.tile.reliability.${tone}`,
-    h("h2.caption", { title: "The chance that every post stays staffed" }, `Reliability over ${duration(horizon)}`),
+    caption,
     h("p.figure", { id: "reliability" }, probability(reliability, unreliability)),
     sparkline(state),
-    h("div.row", required && badge({ tone }, words), !state.stale && h("span.push.muted", direction(state))),
+    h("div.row", badge({ tone }, words), !state.stale && h("span.push.muted", direction(state))),
   );
 }
 

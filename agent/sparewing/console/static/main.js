@@ -6,12 +6,13 @@ import { byId, patch } from "./dom.js";
 import { fleetsPanel } from "./fleets.js";
 import { drawHeadline } from "./headline.js";
 import { drawMap, startMap } from "./map.js";
+import { soundWhile } from "./sound.js";
 import { airframePanel, stationPanel } from "./station.js";
 import { follow, isLost, refresh, select, store } from "./store.js";
 import { drawTable, startTable } from "./table.js";
 import { drawTimeline } from "./timeline.js";
 import { drawFreshness, drawTopbar } from "./topbar.js";
-import { verdict } from "./verdict.js";
+import { isMuted, verdict } from "./verdict.js";
 
 let drawnAsLost = false;
 
@@ -24,6 +25,11 @@ function draw() {
   const said = verdict(state);
   const urgent = drawnAsLost || said.tone === "critical" || said.tone === "warning";
   document.title = `${urgent ? "⚠ " : ""}${drawnAsLost ? "Connection lost" : said.title} · Sparewing`;
+  soundWhile(
+    drawnAsLost ||
+      state.commands.some((command) => command.stage === "proposed") ||
+      state.alarms.some((alarm) => alarm.severity === "critical" && !isMuted(alarm, state)),
+  );
   document.querySelector("main").hidden = false;
   drawHeadline(state, said);
   drawAttention(state);

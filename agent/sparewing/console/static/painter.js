@@ -1,8 +1,9 @@
 // Paints the plan view on a canvas, which stays quick with thousands of marks.
 
 import { integer } from "./format.js";
+import { placeLabels } from "./labels.js";
 import { allPosts } from "./verdict.js";
-import { POSTS, STATES, isCovered, postName } from "./words.js";
+import { POSTS, STATES, isCovered, isDown, postName } from "./words.js";
 
 const CROWD = 150;
 const SHAPES = {
@@ -16,10 +17,9 @@ const SHAPES = {
 };
 const PATHS = Object.fromEntries(Object.entries(SHAPES).map(([name, path]) => [name, new Path2D(path)]));
 
-const isLost = (uav) => uav.state === "failed" || uav.state === "silent";
-
 export class Painter {
   #labels = [];
+  #marks = [];
   #colours = {};
 
   constructor(context, view) {
@@ -28,22 +28,40 @@ export class Painter {
 
   paint(state, uavs, trails, selected) {
     const placed = state.uavs.filter((uav) => uav.position && this.#sees(this.view.place(uav.position)));
+    const posts = allPosts(state).filter((post) => post.position);
     this.crowded = placed.length > CROWD;
-    this.size = this.crowded ? 0.42 : 1;
+    this.size = this.crowded ? 0.38 : this.#roomBetween(posts);
+    this.urgent = new Set(posts.filter((post) => post.state === "filling").map((post) => post.incoming));
     this.context.lineJoin = this.context.lineCap = "round";
     this.#grid();
     state.hazards.forEach((hazard) => this.#hazard(hazard));
     for (const trail of trails) this.#line(trail.map((position) => this.view.place(position)), "edge", 1.5);
     const depots = new Map(state.depots.map((depot) => [depot.name, depot]));
-    for (const post of allPosts(state).filter((each) => each.position)) {
-      const depot = depots.get(state.commands.findLast((command) => command.uav === post.incoming)?.depot);
-      this.#post(post, post.incoming && (uavs.get(post.incoming)?.position ?? depot?.position));
+    for (const post of posts) {
+      const depot = () => depots.get(state.commands.find((command) => command.uav === post.incoming)?.depot);
+      this.#post(post, post.incoming && (uavs.get(post.incoming)?.position ?? depot()?.position));
     }
-    placed.filter((uav) => uav.state === "healthy" || !uav.flying).forEach((uav) => this.#uav(uav, selected));
-    state.depots.filter((depot) => depot.position).forEach((depot) => this.#depot(depot));
-    placed.filter((uav) => uav.state !== "healthy" && uav.flying).forEach((uav) => this.#uav(uav, selected));
+    placed.filter((uav) => !uav.flying).forEach((uav) => this.#uav(uav, selected));
+    state.depots.forEach((depot) => this.#depot(depot));
+    const flying = placed.filter((uav) => uav.flying).sort((a, b) => this.#isNotable(a) - this.#isNotable(b));
+    flying.forEach((uav) => this.#uav(uav, selected));
     this.#writeLabels();
     this.#scale();
+  }
+
+  /** How large marks may be, so that neighbouring posts do not run together. */
+  #roomBetween(posts) {
+    const places = posts.map((post) => this.view.place(post.position)).filter((at) => this.#sees(at));
+    const gaps = places.slice(1).map(([x, y], index) => Math.hypot(x - places[index][0], y - places[index][1]));
+    return Math.max(0.65, Math.min(1, ...gaps.map((gap) => gap / 68)));
+  }
+
+  #isNotable(uav) {
+    return isDown(uav) || (uav.flying && uav.state === "degraded") || this.urgent.has(uav.id);
+  }
+
+  #occupy([x, y], radius) {
+    if (!this.crowded) this.#marks.push({ x, y, across: radius, down: radius });
   }
 
   #sees([x, y]) {
@@ -105,44 +123,53 @@ export class Painter {
     if (!polygon) path.arc(...corners[0], radius * this.view.pixelsAMetre, 0, 2 * Math.PI);
     this.#apply(path, { fill: "hazard", alpha: 0.09, stroke: "hazard", width: 1, dash: [6, 4] });
     const middle = [0, 1].map((axis) => corners.reduce((sum, corner) => sum + corner[axis], 0) / corners.length);
-    this.#labels.push({ text: name, at: middle, gap: 0, colour: "hazard", rank: 2, below: true });
+    this.#labels.push({ text: name, at: middle, gap: -7, colour: "hazard", rank: 2, below: true });
   }
 
   #post(post, reserveAt) {
     const at = this.view.place(post.position);
     const { tone, word } = POSTS[post.state];
-    const calm = tone === "good" || tone === "quiet";
-    if (reserveAt) this.#line([this.view.place(reserveAt), at], "busy", 1.75, [2, 6]);
-    if (!this.#sees(at) || (calm && this.crowded)) return;
+    const calm = isCovered(post) || tone === "quiet";
+    const faint = calm && this.crowded;
+    if (reserveAt) this.#line([this.view.place(reserveAt), at], faint ? "line" : "busy", faint ? 1 : 1.75, [3, 5]);
+    if (!this.#sees(at) || faint) return;
+    const size = Math.max(this.size, 0.7);
     const dash = isCovered(post) ? [] : [4, 4.5];
-    this.#stamp("ring", at, { size: this.crowded ? 0.7 : 1, stroke: tone, fill: tone, alpha: calm ? 0.07 : 0.16, dash });
+    this.#stamp("ring", at, { size, stroke: tone, fill: tone, alpha: calm ? 0.07 : 0.16, dash });
+    this.#occupy(at, 14 * size);
     const text = postName(post.fleet, post.number) + (calm ? "" : ` ${word}`);
-    this.#labels.push({ text, at, gap: this.crowded ? 12 : 17, colour: calm ? "muted" : tone, rank: calm ? 4 : 0, below: true });
+    const colour = calm ? "muted" : tone;
+    this.#labels.push({ text, at, gap: 16 * size, colour, rank: calm ? 4 : 0, urgent: !calm, below: true });
   }
 
   #depot({ name, position, online }) {
     const at = this.view.place(position);
-    const colour = online === false ? "critical" : "muted";
-    const size = this.crowded && online !== false ? 0.6 : 1;
+    const offline = online === false;
+    if (this.crowded && !offline) return this.#stamp("pad", at, { size: 0.3, stroke: "edge", width: 4 });
+    const [colour, size] = [offline ? "critical" : "muted", Math.max(this.size, 0.8)];
     this.#stamp("pad", at, { size, fill: "panel", stroke: colour });
-    this.#stamp(online === false ? "cross" : "padSign", at, { size, stroke: colour });
-    if (size === 1) this.#labels.push({ text: online === false ? `${name} offline` : name, at, gap: 11, colour, rank: 3 });
+    this.#stamp(offline ? "cross" : "padSign", at, { size, stroke: colour });
+    this.#occupy(at, 8 * size);
+    this.#labels.push({ text: offline ? `${name} offline` : name, at, gap: 10, colour, rank: 3, urgent: offline });
   }
 
   #uav(uav, selected) {
     const at = this.view.place(uav.position);
     const enRoute = uav.state === "healthy" && uav.duty === "en_route";
-    const notable = isLost(uav) || enRoute || (uav.flying && uav.state === "degraded");
+    const notable = this.#isNotable(uav);
     const colour = enRoute ? "busy" : notable ? STATES[uav.state].tone : this.crowded ? "muted" : "text";
-    const arrow = { size: notable ? Math.max(this.size, 0.8) : this.size, turn: uav.heading_deg ?? 0 };
-    if (uav.state === "failed") this.#stamp("cross", at, { size: arrow.size, stroke: colour, width: 3 });
+    const size = notable ? Math.max(this.size, 0.75) : this.size;
+    const arrow = { size, turn: uav.heading_deg ?? 0 };
+    if (uav.state === "failed") this.#stamp("cross", at, { size, stroke: colour, width: uav.flying ? 3 : 2 });
     else if (uav.state === "silent") this.#stamp("arrow", at, { ...arrow, stroke: colour, width: 2 });
-    else if (uav.flying) this.#stamp("arrow", at, { ...arrow, fill: colour });
-    else this.#stamp("dot", at, { size: this.size, fill: "muted" });
-    if (uav.id === selected) this.#stamp("brackets", at, { stroke: "busy", width: 2 });
+    else if (uav.flying) this.#stamp("arrow", at, { ...arrow, fill: colour, alpha: colour === "muted" ? 0.6 : 1 });
+    else if (!this.crowded) this.#stamp("dot", at, { size, fill: "muted" });
+    if (uav.id === selected) this.#stamp("brackets", at, { size: Math.max(size, 0.7), stroke: "busy", width: 2 });
     if (notable || uav.id === selected || (uav.flying && !this.crowded)) {
       const text = notable ? `${uav.id} ${enRoute ? "en route" : uav.state}` : uav.id;
-      this.#labels.push({ text, at, gap: this.crowded ? 12 : 18, colour, rank: notable ? 1 : 2 });
+      const urgent = notable || uav.id === selected;
+      this.#occupy(at, 7 * size);
+      this.#labels.push({ text, at, gap: 16 * Math.max(size, 0.7), colour, rank: urgent ? 1 : 2, urgent });
     }
   }
 
@@ -155,20 +182,13 @@ export class Painter {
     context.fillText(text, x, y);
   }
 
-  /** The most urgent first; each takes the first free side of its mark, or is left out. */
   #writeLabels() {
-    const taken = [];
     this.context.font = `600 11px ${this.style.fontFamily}`;
-    for (const { text, at: [x, y], gap, colour, rank, below } of this.#labels.sort((a, b) => a.rank - b.rank)) {
-      const half = this.context.measureText(text).width / 2 + 2;
-      const [right, under, left, over] = [[x + gap + half, y], [x, y + gap + 7], [x - gap - half, y], [x, y - gap - 7]];
-      const free = ([cx, cy]) =>
-        cx > half && cx < this.view.width - half &&
-        taken.every((box) => Math.abs(box.x - cx) > box.half + half || Math.abs(box.y - cy) > 13);
-      const spot = (below ? [under, over, right, left] : [right, left, over, under]).find(free);
-      if (!spot) continue;
-      taken.push({ x: spot[0], y: spot[1], half });
-      this.#text(text, ...spot, colour, rank < 3 ? 600 : 400);
+    const widthOf = (text) => this.context.measureText(text).width;
+    for (const { text, x, y, across, colour, rank } of placeLabels(this.#labels, this.#marks, widthOf, this.view)) {
+      const plate = new Path2D(`M${x - across} ${y - 7}h${2 * across}v14h${-2 * across}Z`);
+      if (this.crowded) this.#apply(plate, { fill: "ground" });
+      this.#text(text, x, y, colour, rank < 3 ? 600 : 400);
     }
   }
 }

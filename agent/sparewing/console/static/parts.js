@@ -17,7 +17,8 @@ const ICONS = {
   fit: "M2.5 6V2.5H6M10 2.5h3.5V6M13.5 10v3.5H10M6 13.5H2.5V10",
   next: "M6 3l5 5-5 5",
   previous: "M10 3 5 8l5 5",
-  theme: `${RING}M8 2v12M8 5h5M8 8h6M8 11h5`,
+  theme: `${RING}M8 4.5v7a3.5 3.5 0 0 0 0-7Z`,
+  bell: "M3 11.5h10c-1-1-1.2-2.5-1.2-5a3.8 3.8 0 0 0-7.6 0c0 2.5-.2 4-1.2 5ZM6.8 13.8h2.4",
   bolt: "M9 1.5 3.5 9H8l-1 5.5L12.5 7H8Z",
   uav: "M8 2l5 12-5-3-5 3Z",
   post: RING,
@@ -35,7 +36,7 @@ export const mark = (name) => icon(name, ".mark");
 export const badge = (look, word = look.word) => h(`span.badge.${look.tone}`, mark(look.icon ?? look.tone), word);
 
 export const iconButton = (name, label, onclick, disabled = false) =>
-  h("button.square", { type: "button", "aria-label": label, title: label, onclick, disabled }, icon(name));
+  h("button.square", { "data-key": label, "aria-label": label, title: label, onclick, disabled }, icon(name));
 
 /** Rows of `[term, value, explanation]`. */
 export const facts = (...rows) =>

@@ -26,7 +26,7 @@ function lines(noun, items) {
   const well = items.filter(([, look]) => look.tone === "good");
   const shown =
     items.length > MOST_LINES
-      ? [...items.filter((item) => !well.includes(item)), ...(well.length ? [[count(well.length, noun), good("well")]] : [])]
+      ? [...items.filter((item) => !well.includes(item)), ...(well.length ? [[count(well.length, noun), good("all well")]] : [])]
       : items;
   return shown.map(([name, look]) => h("div.row", h("span.clip", { title: name }, name), h("span.push", badge(look))));
 }

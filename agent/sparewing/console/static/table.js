@@ -4,7 +4,7 @@ import { byId, h, patch } from "./dom.js";
 import { UNKNOWN, age, byName, capital, duration, integer, rate } from "./format.js";
 import { badge, iconButton } from "./parts.js";
 import { select, store } from "./store.js";
-import { STATES, dutyOf } from "./words.js";
+import { STATES, dutyOf, isDown } from "./words.js";
 
 const PAGE = 50;
 const BATTERY_SOON_S = 180;
@@ -14,7 +14,7 @@ const batterySoon = (uav) => uav.flying && uav.battery_left_s != null && uav.bat
 
 /** Coarse ranks, so that rows keep their places while the numbers drift. */
 function urgency(uav) {
-  const lost = uav.state === "failed" || uav.state === "silent";
+  const lost = isDown(uav);
   const ranks = [
     lost && uav.flying,
     lost && uav.duty !== "out_of_service",
@@ -49,7 +49,7 @@ const row = (uav) =>
     h("td", h("div.clip", dutyOf(uav))),
     h(uav.state === "healthy" ? "td.wide.muted" : "td.wide", { title: uav.reason }, capital(uav.reason)),
     h("td", battery(uav)),
-    h("td.number", rate(uav.rate)),
+    h("td.number", isDown(uav) ? UNKNOWN : rate(uav.rate)),
     h("td.number.muted", age(uav.age_s)),
   );
 

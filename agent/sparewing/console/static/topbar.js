@@ -4,6 +4,7 @@ import { actionButton, injectFault, resume, setMode, signIn, standDown } from ".
 import { byId, h, patch } from "./dom.js";
 import { clock, duration, sentence } from "./format.js";
 import { badge, icon, iconButton, mark } from "./parts.js";
+import { soundIsOn, switchSound } from "./sound.js";
 import { ageMs, isLost, offersActions, store } from "./store.js";
 
 function switchTheme() {
@@ -32,7 +33,14 @@ function controls(state) {
 export function drawTopbar(state) {
   const names = [state?.group?.name, state?.station && `station ${state.station}`].filter(Boolean);
   patch(byId("identity"), h("b", "Sparewing"), h("span.muted.clip", names.join(" · ")));
-  patch(byId("controls"), state && controls(state), iconButton("theme", "Switch light and dark", switchTheme));
+  const bell = iconButton("bell", "Chime when something needs you", () => {
+    switchSound();
+    store.onchange();
+  });
+  bell.ariaPressed = soundIsOn();
+  if (!soundIsOn()) bell.firstChild.append(h("path", { d: "M2.5 2l11 12" }));
+  const theme = iconButton("theme", "Switch light and dark", switchTheme);
+  patch(byId("controls"), state && controls(state), bell, theme);
 }
 
 function pulse(state) {

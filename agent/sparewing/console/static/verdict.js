@@ -1,13 +1,17 @@
 // The one sentence on top: are the posts covered, what is wrong, and what is being done.
 
 import { count, integer, sentence } from "./format.js";
-import { SEVERITIES, isCovered, postName } from "./words.js";
+import { SEVERITIES, isCovered, isDown, postName } from "./words.js";
+
+const MOST_CAUSES = 3;
 
 export const isMuted = (alarm, state) => alarm.muted_until != null && alarm.muted_until > state.t;
 export const isLaunching = (command) =>
   command.kind === "activate" && ["sent", "accepted", "launched"].includes(command.stage);
+/** A relief is routine, unlike the answer to a loss. */
+export const isPlanned = (command) => ["battery", "risk"].includes(command.why);
 export const heardNothing = (state) => state.uavs.every((uav) => uav.age_s == null);
-export const meetsRequirement = (group) => group.reliability >= (group.required_reliability ?? 0);
+export const meetsRequirement = (group) => group.reliability >= group.required_reliability;
 export const allPosts = (state) =>
   state.fleets.flatMap((fleet) => fleet.posts.map((post) => ({ ...post, fleet: fleet.name })));
 
@@ -16,7 +20,8 @@ const are = (number, noun) => `${count(number, noun)} ${number === 1 ? "is" : "a
 
 function beingDone(state) {
   const proposed = state.commands.filter((command) => command.stage === "proposed");
-  const launching = state.commands.filter(isLaunching);
+  const all = state.commands.filter(isLaunching);
+  const launching = all.every(isPlanned) ? all : all.filter((command) => !isPlanned(command));
   const waiting =
     proposed.length === 1
       ? `The ${proposed[0].kind === "recall" ? "recall" : "launch"} of UAV ${proposed[0].uav} needs your approval.`
@@ -34,8 +39,9 @@ function uncovered(state, open) {
     open.length === 1 ? `Post ${postName(open[0].fleet, open[0].number)} is` : are(open.length, "post");
   const held = open.some((post) => post.state === "held") && "Held for you to decide.";
   const noReserve = !state.group.reserves && "No reserve is left.";
-  const cause = open.length === 1 && sentence(open[0].reason);
-  return say(tone, `${title} not covered`, cause, beingDone(state) || held || noReserve);
+  // A reason reads "WHO DID WHAT: DETAIL; WHAT IS DONE". With several, there is room only for its start.
+  const causes = open.slice(0, MOST_CAUSES).map((post) => sentence(post.reason.split(open.length > 1 ? /[:;]/ : ";")[0]));
+  return say(tone, `${title} not covered`, ...new Set(causes), beingDone(state) || held || noReserve);
 }
 
 function covered(state, posts) {
@@ -64,7 +70,7 @@ function covered(state, posts) {
 }
 
 function watching({ uavs }) {
-  const lost = uavs.filter((uav) => uav.state === "failed" || uav.state === "silent").length;
+  const lost = uavs.filter(isDown).length;
   const degraded = uavs.filter((uav) => uav.state === "degraded").length;
   const text = "Without a configuration there are no posts, figures or commands.";
   if (lost) return say("critical", `${integer(lost)} of ${count(uavs.length, "UAV")} failed or silent`, text);
@@ -80,11 +86,11 @@ export function verdict(state) {
   if (state.stale) return say("warning", "The state of the posts is not known", "This is the last that was heard.");
   if (open.length) return uncovered(state, open);
   if (heardNothing(state)) {
-    return say("warning", "No UAV has been heard", state.waiting_for && `Waiting for ${state.waiting_for}.`);
+    return say("warning", "No UAV has been heard", `Waiting for ${state.waiting_for ?? "telemetry"}.`);
   }
   if (!state.group) return watching(state);
   if (unknown.length) {
-    return say("warning", `${are(unknown.length, "post")} not accounted for`, "Check, then launch or resume.");
+    return say("warning", `${are(unknown.length, "post")} not accounted for`, "Say who holds it, or that it is vacant.");
   }
   if (among("stood_down").length === posts.length) {
     return say("quiet", "The group is stood down", "Nothing is replaced until you resume.");

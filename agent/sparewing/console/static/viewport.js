@@ -2,7 +2,7 @@
 
 const METRES_A_DEGREE = 111_195;
 const SMALLEST_SPAN_M = 200;
-const MARGIN = { x: 70, top: 34, bottom: 58 };
+const MARGIN = { x: 64, y: 34 };
 
 export class Viewport {
   width = 0;
@@ -41,9 +41,9 @@ export class Viewport {
     this.#bounds = [west, south, east, north];
     this.pixelsAMetre = Math.min(
       Math.max(1, this.width - 2 * MARGIN.x) / Math.max(east - west, SMALLEST_SPAN_M),
-      Math.max(1, this.height - MARGIN.top - MARGIN.bottom) / Math.max(north - south, SMALLEST_SPAN_M),
+      Math.max(1, this.height - 2 * MARGIN.y) / Math.max(north - south, SMALLEST_SPAN_M),
     );
-    this.centre = [(west + east) / 2, (south + north - (MARGIN.bottom - MARGIN.top) / this.pixelsAMetre) / 2];
+    this.centre = [(west + east) / 2, (south + north) / 2];
   }
 
   reset() {

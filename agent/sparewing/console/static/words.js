@@ -33,18 +33,11 @@ export const DUTIES = {
   out_of_service: "Out of service",
 };
 
-export const WHYS = {
-  failed: "failed",
-  silent: "went silent",
-  left: "left its post",
-  battery: "is running out of battery",
-  risk: "is at risk",
-};
-
+export const isDown = (uav) => uav.state === "failed" || uav.state === "silent";
 export const isCovered = (post) => post.state === "covered" || post.state === "relieving";
 export const needsReserve = (post) => ["vacant", "held", "unaccounted"].includes(post.state);
 export const isReady = (uav) => uav.duty === "spare" || uav.duty === "pool";
-export const postName = (fleet, number) => `${fleet} ${number}`;
+export const postName = (fleet, number) => `${fleet} #${number}`;
 
 export function dutyOf(uav) {
   if (uav.post != null) return `${uav.duty === "en_route" ? "To " : ""}${postName(uav.fleet, uav.post)}`;

@@ -1,0 +1,124 @@
+import re
+import tracemalloc
+from html.parser import HTMLParser
+
+import pytest
+
+from sparewing.config import load_config
+from sparewing.console import plots
+from sparewing.console import report as limits
+from sparewing.console.report import Report
+from sparewing.console.timeline import Timeline
+from sparewing.errors import InputError
+from sparewing.events import HealthEvent, ReliabilityEvent
+from tests.support.paths import CONFIGS, FLIGHTS
+from tests.support.processes import Sparewing
+
+PLANT = load_config(CONFIGS / "plant.toml")
+
+
+def health(t, uav, state="healthy", flying=True):
+    return HealthEvent(t=t, uav=str(uav), state=state, flying=flying, cause=None, reason="a reason")
+
+
+def figures(t, risk):
+    return ReliabilityEvent(
+        t=t, reliability=1 - risk, unreliability=risk, posts=6, posts_covered=6, reserves=2
+    )
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+    def of_class(self, name):
+        return [attributes for _, attributes in self.tags if attributes.get("class") == name]
+
+
+def test_the_report_of_the_fleet_flight_tells_its_story_and_needs_no_other_file(tmp_path):
+    path = tmp_path / "report.html"
+    with Sparewing(
+        "replay", FLIGHTS / "fleet.tlog.xz", "--config", CONFIGS / "plant.toml", "--report", path
+    ) as run:
+        assert run.wait() == 0
+    html = path.read_text(encoding="utf-8")
+    page = Page(html)
+    assert [text for text in page.texts if re.match("Launch .* sent", text)] == [
+        "Launch of UAV 4 sent to north-pad",
+        "Launch of UAV 14 sent to south-pad",
+        "Launch of UAV 22 sent to hangar",
+    ]
+    assert len(page.of_class("launch")) == len(page.of_class("series first")) + 1 == 3
+    assert [
+        tag for tag, attributes in page.tags if {"src", "href"} & attributes.keys() or tag == "script"
+    ] == []
+    assert not re.search(r"url\(|@import", html)
+
+
+@pytest.mark.parametrize("config", [None, PLANT], ids=["no configuration", "plant"])
+def test_a_log_in_which_nothing_happened_still_has_a_report(config):
+    assert "0 of 0" in Page(Report("quiet.tlog", config).html()).texts
+
+
+def test_a_place_that_cannot_be_written_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"missing.*cannot write the report"):
+        Report("fleet.tlog").write(tmp_path / "missing" / "report.html")
+
+
+def test_a_very_long_log_is_kept_in_bounded_memory_with_its_one_brief_dip(monkeypatch):
+    monkeypatch.setattr(limits, "ENTRIES", 100)
+    monkeypatch.setattr(limits, "PLOT_POINTS", 100)
+    report = Report("week.tlog", PLANT)
+
+    def held_after(steps):
+        for step in steps:
+            report.add(health(60.0 * step, 1, "degraded" if step % 2 else "healthy"))
+            report.add(figures(60.0 * step, 1.0 if step == 777 else 1e-4 + step % 5 * 1e-4))
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        early, late = held_after(range(1000)), held_after(range(1000, 5000))
+    finally:
+        tracemalloc.stop()
+    assert late - early < 60_000
+    page = Page(report.html())
+    heights = re.findall(r"V([\d.]+)", page.of_class("series first")[0]["d"])
+    assert max(map(float, heights)) == plots.TOP + 190
+    assert any("entries are left out" in text for text in page.texts)
+
+
+def test_routine_entries_fold_but_never_across_trouble():
+    timeline = Timeline(PLANT, 50)
+    for uav in range(1, 201):
+        timeline.add(health(uav / 100, uav, flying=False))
+        timeline.add(health(uav / 100, uav))
+    timeline.add(health(3, 7, "failed"))
+    timeline.add(health(4, 201))
+    assert [entry.title for entry in timeline.entries()] == [
+        "200 UAVs are on the ground, healthy",
+        "200 UAVs are flying",
+        "UAV 7 failed",
+        "UAV 201 is flying",
+    ]
+    assert [entry.title for entry in timeline.of_uav("7")][1:] == ["UAV 7 is flying", "UAV 7 failed"]
+
+
+def test_reliability_is_news_only_when_it_crosses_the_requirement():
+    timeline = Timeline(PLANT, 50)
+    for t, risk in enumerate([1.0, 0.5, 3e-7, 1e-3, 0.02, 0.03, 1e-3]):
+        timeline.add(figures(t, risk))
+    assert [(entry.t, entry.tone) for entry in timeline.entries()] == [
+        (2, "quiet"),
+        (4, "warning"),
+        (6, "good"),
+    ]
+    assert timeline.entries()[0].detail == "0.99999970, against 0.99"
