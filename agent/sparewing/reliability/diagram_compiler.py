@@ -63,21 +63,26 @@ def _clustered(written: Order) -> Order:
         shared[name] = 1 << bit if uses[name] > 1 else 0
         waiting = [part for part in parts if shared[part]]
         placed = [part for part in parts if not shared[part]]
+        many = len(waiting) > _MAX_CLUSTERED
         while waiting:
-            best = waiting[0]
-            if len(parts) <= _MAX_CLUSTERED:
-                seen = shared[name]
-                best = min(waiting, key=lambda part: _distance(shared[part], seen))
-            waiting.remove(best)
-            placed.append(best)
-            shared[name] |= shared[best]
+            placed.append(waiting.pop(0 if many else _best_next([shared[p] for p in waiting], shared[name])))
+            shared[name] |= shared[placed[-1]]
         order[name] = tuple(placed) if shared[name] else parts
     return order
 
 
-def _distance(shares: int, seen: int) -> tuple[bool, int, int]:
-    common = (shares & seen).bit_count()
-    return not common, shares.bit_count() - common, -common
+def _best_next(waiting: Sequence[int], seen: int) -> int:
+    """The part that leaves the fewest shared things open. Each is a bit set of those that it holds."""
+    once = twice = 0
+    for shares in waiting:
+        twice |= once & shares
+        once |= shares
+    opens, closes = twice & ~seen, seen & ~twice
+    scores = [
+        ((shares & opens).bit_count() - (shares & closes).bit_count(), -(shares & seen).bit_count())
+        for shares in waiting
+    ]
+    return scores.index(min(scores))
 
 
 class _Program:

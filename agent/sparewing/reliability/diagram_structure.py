@@ -81,7 +81,7 @@ class Structure:
         return list(graphlib.TopologicalSorter(found).static_order())
 
     def mistakes(self, unknown: Callable[[str], str] = _unknown) -> Iterator[tuple[tuple[str, ...], str]]:
-        """Each reason why this is no diagram, with its key. `unknown` words that for a name that is missing."""
+        """Each reason why this is no diagram, with its key. `unknown` words it for a missing name."""
         known = self.elements.keys() | self.blocks.keys()
         if self.top not in known:
             yield ("top",), unknown(self.top)

@@ -1,0 +1,130 @@
+"""`sparewing plan diagram`."""
+
+import argparse
+import logging
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sparewing.cli.plan.answer import Answer, Chart, Row, Series, chance, duration, spaced
+from sparewing.cli.plan.flags import Flag
+from sparewing.errors import InputError
+
+if TYPE_CHECKING:
+    from sparewing.planning.diagram import DiagramPlan
+    from sparewing.reliability.diagram import Diagram
+
+SUMMARY = "a block diagram's reliability, life and weakest block, and two ways to a longer life"
+FLAGS = (
+    Flag("hours", "hours", "when to give the reliability and importances (default at the life)"),
+    Flag("gamma", "percent", "the life ends when the reliability has fallen to this percentage", 50.0),
+    Flag("multiple", "number", "how many times longer the life should be", 1.5),
+)
+_MAX_PARTS = 5
+_MAX_ELEMENTS = 15
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="the diagram, such as configs/bridge.toml")
+    # A sweep's answers share this, so that the file is read and compiled once.
+    parser.set_defaults(compiled={})
+
+
+def answer(args: argparse.Namespace) -> Answer:
+    if args.file not in args.compiled:
+        args.compiled[args.file] = _load(args.file)
+
+    from sparewing.planning.diagram import analyse_diagram
+
+    diagram: Diagram = args.compiled[args.file]
+    plan = analyse_diagram(diagram, hours=args.hours, gamma=args.gamma, multiple=args.multiple)
+    weakest = sorted(plan.parts_at_life, key=plan.parts_at_life.__getitem__)[:_MAX_PARTS]
+    end = float(f"{2 * max(plan.life_hours, plan.mean_life_hours):.1g}")
+    curve = [] if args.sweep else _curve(diagram, sorted({*spaced(0, end, 11), plan.hours}), weakest)
+    elements = [
+        {"element": e.name, "count": e.count, "rate /h": e.rate, "reliability": chance(e.reliability)}
+        | {"importance": f"{e.importance:.4g}", "criticality": f"{e.criticality:.4g}"}
+        for e in plan.elements[:_MAX_ELEMENTS]
+    ]
+    some = (
+        f", the {_MAX_ELEMENTS} most critical of {len(plan.elements)}"
+        if plan.elements[_MAX_ELEMENTS:]
+        else ""
+    )
+    tables = {
+        "Reliability over time, with the weakest parts of the top block": [
+            {key: value if key == "hours" else chance(value) for key, value in row.items()} for row in curve
+        ],
+        f"Elements at {duration(plan.hours)}{some}": elements,
+    }
+
+    def charts() -> list[Chart]:
+        times = spaced(0, max(end, plan.hours), 81)
+        fine = _curve(diagram, times, weakest)
+        series = [Series(diagram.structure.top, times, [row["reliability"] for row in fine])]
+        series += [Series(name, times, [row[f"P({name})"] for row in fine], "dashed") for name in weakest]
+        series.append(
+            Series(f"life, {duration(plan.life_hours)}", [plan.life_hours], [plan.gamma / 100], "star")
+        )
+        return [Chart("Reliability over time", "hours", "reliability", series)]
+
+    better, more = plan.better_elements, plan.more_elements
+    headline: dict[str, Row] = {
+        "Reliability": {"reliability": plan.reliability} if args.hours is not None else {},
+        "Life": {"life_hours": plan.life_hours, "weakest": plan.weakest},
+        "Factor on the weakest block's rates": {"rate_factor": better.factor if better else None},
+        "Copies to add": {"added": more.added if more else None},
+    }
+    return Answer(asdict(plan) | {"curve": curve}, curve, tables, _conclusion(plan), charts, headline)
+
+
+def _load(path: Path) -> "Diagram":
+    from sparewing.config.diagram import load_diagram
+
+    structure = load_diagram(path)
+    if unused := sorted({*structure.elements, *structure.blocks} - set(structure.under(structure.top))):
+        listed = ", ".join(unused[:_MAX_PARTS]) + (", …" if unused[_MAX_PARTS:] else "")
+        log.warning("%s: not part of %s, so left out: %s", path, structure.top, listed)
+
+    from sparewing.planning.diagram import compile_diagram
+
+    try:
+        return compile_diagram(structure)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _curve(diagram: "Diagram", times: list[float], parts: list[str]) -> list[Row]:
+    from sparewing.planning.diagram import part_reliabilities
+
+    rows: list[Row] = []
+    for hours in times:
+        known = part_reliabilities(diagram, hours)
+        row = {"hours": hours, "reliability": diagram.reliability(hours)}
+        rows.append(row | {f"P({name})": known[name][0] for name in parts})
+    return rows
+
+
+def _conclusion(plan: "DiagramPlan") -> str:
+    ways = []
+    if better := plan.better_elements:
+        (name, rate), *others = better.rates.items()
+        ways.append(
+            f"multiply the rates in {plan.weakest} by {better.factor:.4g}"
+            if others
+            else f"lower the rate of {name} to {rate:.4g} /h"
+        )
+    if more := plan.more_elements:
+        where = "in parallel" if more.copies_of == more.block else f"to {more.block}"
+        ways.append(f"add {more.added:,} more of {more.copies_of} {where} ({more.needed} of {more.total:,})")
+    remedy = ", or ".join(ways) or f"improving {plan.weakest} alone is not enough"
+    if len(ways) == 1:
+        remedy += "; " + ("no number of copies is enough" if better else "no lower rate is enough")
+    return (
+        f"The reliability at {duration(plan.hours)} is {chance(plan.reliability, plan.unreliability)}."
+        f" The {plan.gamma:g} % life is {duration(plan.life_hours)} and the mean life"
+        f" {duration(plan.mean_life_hours)}; the weakest block is {plan.weakest}.\n"
+        f"For {plan.multiple:g} times that life, {remedy}."
+    )

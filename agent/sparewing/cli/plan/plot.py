@@ -1,0 +1,92 @@
+"""Draws an answer's charts into a file."""
+
+import importlib.util
+import math
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sparewing.cli.plan.answer import Chart, Series
+from sparewing.errors import InputError, SparewingError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SUFFIXES = (".png", ".svg", ".pdf")
+_STYLES: dict[str, dict[str, Any]] = {
+    "line": {},
+    "dashed": {"linestyle": "--"},
+    "marked": {"markersize": 6, "fillstyle": "none"},
+    "dots": {"linestyle": "", "marker": "o", "markersize": 4, "alpha": 0.6},
+    "star": {"linestyle": "", "marker": "*", "markersize": 14, "color": "black"},
+}
+
+
+def check(path: Path) -> None:
+    """Fail before the work is done rather than after."""
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"--plot: {path} must end in {', '.join(SUFFIXES)}")
+    if importlib.util.find_spec("matplotlib") is None:
+        raise SparewingError("--plot needs matplotlib; install it with: pip install 'sparewing[plot]'")
+
+
+def draw(charts: Sequence[Chart], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    if not charts:
+        raise SparewingError("--plot: the answer has no figure to draw")
+    columns = min(len(charts), 3)
+    rows = math.ceil(len(charts) / columns)
+    figure = Figure(figsize=(max(8, 5.6 * columns), 4.6 * rows), layout="constrained")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for place, chart in enumerate(charts, 1):
+            _draw_chart(figure.add_subplot(rows, columns, place), chart)
+        try:
+            figure.savefig(path, dpi=120)
+        except OSError as error:
+            raise InputError(f"--plot: cannot write {path}: {error.strerror}") from None
+
+
+def _style(series: Series, place: int) -> dict[str, Any]:
+    if series.style != "marked":
+        return _STYLES[series.style]
+    # Lines that coincide are still told apart by their markers.
+    return _STYLES["marked"] | {"marker": "os^Dx+"[place % 6], "markevery": max(1, len(series.x) // 20)}
+
+
+def _draw_chart(axes: "Axes", chart: Chart) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    def drawable(value: float | None) -> float:
+        return (
+            value
+            if value is not None and math.isfinite(value) and (value > 0 or not chart.log_y)
+            else math.nan
+        )
+
+    heights = [[drawable(y) for y in series.y] for series in chart.series]
+    lines = [
+        axes.plot(series.x, ys, **_style(series, place))[0]
+        for place, (series, ys) in enumerate(zip(chart.series, heights, strict=True))
+    ]
+    lines += [axes.axhline(drawable(level), color="grey", linestyle=":") for level in chart.levels.values()]
+    if chart.log_y and any(y > 0 for ys in heights for y in ys):
+        axes.set_yscale("log")
+    else:
+        axes.ticklabel_format(axis="y", useOffset=False)
+        if all(isinstance(y, int | None) for series in chart.series for y in series.y):
+            axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    if chart.log_x:
+        axes.set_xscale("log")
+    elif all(isinstance(x, int) for series in chart.series for x in series.x):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
+    axes.grid(alpha=0.3)
+    # A user's name is text: matplotlib would hide one that starts with _, and typeset one between $ signs.
+    labels = [series.label for series in chart.series] + list(chart.levels)
+    for text, label in zip(
+        axes.legend(lines, ["x"] * len(lines), fontsize="small").get_texts(), labels, strict=True
+    ):
+        text.set(text=label, parse_math=False)

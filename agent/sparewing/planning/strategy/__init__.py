@@ -1,0 +1,1 @@
+"""Deployment strategies: the catalogue, each one's indicators, and the choice among them."""

@@ -1,0 +1,172 @@
+"""The file that describes a mission, its site, the airframes on offer and the criterion of choice."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from os import PathLike
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from sparewing.config.base import Many, Name, Place, Table
+from sparewing.config.mistakes import Mistake
+from sparewing.config.reading import read_file
+from sparewing.config.tables import FailureRate
+from sparewing.config.units import Count, Degrees, Hours, Metres, MetresPerSecond, Number, Probability
+from sparewing.planning.strategy.catalogue import STRATEGIES, Strategy, parse_choice, parse_strategy
+
+MAX_POSTS = 200
+MAX_RESERVES = 100
+MAX_AIRFRAMES = 20
+MINUTE = 1 / 60
+
+Indicator = Literal["reliability", "restore_time", "deployment_time", "replacement_time", "cost", "economy"]
+Money = Annotated[Number, Field(ge=0)]
+
+
+def _choice(feature: str) -> BeforeValidator:
+    return BeforeValidator(partial(parse_choice, feature))
+
+
+class Mission(Table):
+    name: Name = "mission"
+    posts: Count = Field(ge=1, le=MAX_POSTS)
+    duration: Hours = Field(gt=0)
+    required_reliability: Probability = Field(gt=0, lt=1)
+    max_reserves: Count = Field(default=5, ge=1, le=MAX_RESERVES)
+    """The most reserve UAVs, or reserve sets, to try."""
+    gap: Hours = 0.0
+    gap_budget: Hours | None = Field(default=None, gt=0)
+    """Where interruption is forbidden: the longest gap that does not count as one, and the most in all."""
+
+
+class Route(Table):
+    length: Metres = Field(gt=0, le=1e6)
+    start: Place | None = None
+    bearing: Degrees = 90.0
+    moving_rate_coefficient: Number = Field(default=1.5, ge=1)
+    moving_detour: Number = Field(default=1.2, ge=1)
+
+
+class Times(Table):
+    preparation: Hours = 5 * MINUTE
+    notice: Hours = MINUTE / 12
+    launch: Hours = Field(default=MINUTE / 2, gt=0)
+    set_up: Hours = MINUTE / 2
+    resupply: Hours | None = None
+    """How long new UAVs take to come where there is no maintenance."""
+
+
+class Site(Table):
+    """A feature that is left out may be any of its choices."""
+
+    interruption: Many[Annotated[str, _choice("interruption")]] = ()
+    maintenance: Many[Annotated[str, _choice("maintenance")]] = ()
+    redundancy: Many[Annotated[str, _choice("redundancy")]] = ()
+    obstacles: Many[Annotated[str, _choice("obstacles")]] = ()
+    delivery: Many[Annotated[str, _choice("delivery")]] = ()
+    middle_reachable: bool = True
+    strategies: Many[Annotated[Strategy, PlainValidator(parse_strategy)]] = ()
+
+
+class Workshop(Table):
+    repair_time: Hours = Field(gt=0)
+    crews: Count = Field(default=1, ge=1, le=1000)
+    interval: Hours | None = Field(default=None, gt=0)
+    """Between regular services."""
+    price: Money = 0.0
+    repair_cost: Money = 0.0
+    service_cost: Money = 0.0
+
+
+class Carriers(Table):
+    count: Count = 2
+    speed: MetresPerSecond = Field(gt=0)
+    price: Money = 0.0
+    cost_per_hour: Money = 0.0
+
+
+class Airframe(Table):
+    failure_rate: FailureRate
+    price: Annotated[Number, Field(gt=0)]
+    speed: MetresPerSecond = Field(default=10.0, gt=0)
+    cost_per_hour: Money = 0.0
+
+
+class Limits(Table):
+    """The least reliability and economy, and the most of the others."""
+
+    reliability: Probability | None = None
+    restore_time: Hours | None = None
+    deployment_time: Hours | None = None
+    replacement_time: Hours | None = None
+    cost: Money | None = None
+    economy: Money | None = None
+
+
+class Criterion(Table):
+    optimize: Many[Indicator] = ()
+    limits: Limits = Field(default_factory=Limits)
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        return self.limits.model_dump(exclude_none=True)
+
+    @property
+    def kind(self) -> str:
+        if len(set(self.optimize)) > 1:
+            return "several objectives"
+        if not self.optimize:
+            return "limits"
+        return ("one indicator", "one objective under one limit", "one objective under several limits")[
+            min(len(self.bounds), 2)
+        ]
+
+    @classmethod
+    def prepare(cls, data: dict[str, Any]) -> Iterator[Mistake]:
+        if not data.get("optimize") and not data.get("limits"):
+            yield Mistake((), "is empty; give optimize, limits or both")
+
+
+class Study(Table):
+    mission: Mission
+    route: Route
+    times: Times = Field(default_factory=Times)
+    site: Site = Field(default_factory=Site)
+    workshop: Workshop | None = None
+    carriers: Carriers | None = None
+    airframes: dict[Name, Airframe] = Field(min_length=1, max_length=MAX_AIRFRAMES)
+    criterion: Criterion | None = None
+    """Without one: the least cost at the required reliability."""
+
+    @classmethod
+    def prepare(cls, data: dict[str, Any]) -> Iterator[Mistake]:
+        if isinstance(mission := data.get("mission"), Mapping):
+            keys = Mission.respelled(mission)[0]
+            if "gap_budget" in keys and "gap" not in keys:
+                yield Mistake(("mission", "gap"), "is missing; gap_budget needs the longest single gap too")
+
+    def strategies(self) -> list[Strategy]:
+        """Those that the site allows."""
+        return [strategy for strategy in STRATEGIES if self.obstacle_to(strategy) is None]
+
+    def obstacle_to(self, strategy: Strategy) -> str | None:
+        """The condition that rules a strategy out."""
+        if self.site.strategies and strategy not in self.site.strategies:
+            return "site.strategies"
+        for feature in ("interruption", "maintenance", "redundancy", "obstacles", "delivery"):
+            if (allowed := getattr(self.site, feature)) and getattr(strategy, feature) not in allowed:
+                return f"site.{feature}"
+        if strategy.maintenance != "none" and self.workshop is None:
+            return "no [workshop]"
+        if strategy.maintenance == "regular" and self.workshop and self.workshop.interval is None:
+            return "no workshop.interval"
+        if strategy.carriers > (self.carriers.count if self.carriers else 0):
+            return "too few [carriers]"
+        if strategy.from_middle and not self.site.middle_reachable:
+            return "site.middle_reachable"
+        return None
+
+
+def load_study(path: str | PathLike[str]) -> Study:
+    """Read a strategy file. Raises `InputError`, with every mistake in it."""
+    return read_file(Study, path)

@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import pytest
+
+from sparewing.planning.schemes import ORGANISATIONS, Fleets, compare_schemes, evaluate_scheme, most_fleets
+from tests.support.planning import cases, close, plan, plan_json
+
+PAPER = Fleets(posts=6, fleet_size=9, reserve_size=3, p_uav=0.92, p_station=0.99)
+FLAGS = "schemes --posts 6 --fleet-size 9 --reserve-size 3 --p-uav 0.92 --p-station 0.99"
+
+
+def test_the_reference_cases_each_have_one_row():
+    rows = plan_json(FLAGS, "--fleets", 15)["rows"]
+    assert len(rows) == 5 * 15
+    for case in cases("group-equal"):
+        (row,) = (
+            r for r in rows if all(r[key] == case[key] for key in ("scheme", "central_stations", "fleets"))
+        )
+        assert all(row[key] == close(value) for key, value in case.items() if key != "scheme"), case
+
+
+@pytest.mark.parametrize("organisation", ORGANISATIONS)
+def test_without_a_pool_the_published_formulas_are_exact(organisation):
+    design = replace(PAPER, reserve_size=0, subgroups=3, own_stations=2)
+    for fleets in (1, 2, 7):
+        row = evaluate_scheme(design, organisation, fleets)
+        assert row.published == close(row.exact)
+
+
+def test_subgroups_share_only_the_central_station():
+    perfect = replace(PAPER, p_station=1.0)
+    three, two = (evaluate_scheme(perfect, "centralized", fleets) for fleets in (3, 2))
+    split = evaluate_scheme(PAPER, "subgroups", 5)
+    assert split.exact == close(0.99 * three.exact * two.exact)
+    assert split.published == close(0.99 * three.published * two.published)
+
+
+def test_the_partial_scheme_with_a_pool_has_only_an_exact_value():
+    partial, central = (evaluate_scheme(PAPER, name, 5) for name in ("partial", "centralized"))
+    assert partial.published is None
+    assert partial.exact == close(central.exact * 0.99**3)
+    assert partial.exact_with_takeover == close(central.exact)
+
+
+def test_the_published_crossover_is_after_eight_fleets_even_if_the_table_ends_sooner():
+    found = compare_schemes(PAPER, 3).crossovers
+    pair = [c for c in found if {c.first, c.second} == {"centralized", "decentralized"}]
+    assert [(c.first, c.up_to_fleets) for c in pair if c.measure == "published"] == [("decentralized", 8)]
+    assert not [c for c in pair if c.measure == "exact"]
+    assert not [c for c in found if "redundant-station" in (c.first, c.second)]
+
+
+@pytest.mark.parametrize("measure", ["exact", "exact_with_takeover", "published"])
+@pytest.mark.parametrize("organisation", ORGANISATIONS[:4])
+def test_the_most_fleets_meet_the_requirement_and_one_more_does_not(organisation, measure):
+    most = most_fleets(PAPER, organisation, 0.97, measure)
+    met, missed = (getattr(evaluate_scheme(PAPER, organisation, n), measure) for n in (most, most + 1))
+    assert missed < 0.97 <= met
+
+
+def test_a_requirement_that_no_scheme_meets_fails_the_check():
+    ran = plan(FLAGS, "--fleets", 2, "--required", 0.999999)
+    assert ran.status == 1
+    assert "none reaches 0.999999" in ran.out
