@@ -8,7 +8,15 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+)
 
 MAX_MESSAGE_BYTES = 16 * 1024
 """The limit for a command, an acknowledgement, a request or a reply."""
@@ -19,9 +27,18 @@ MAX_REASON_CHARS = 500
 MAX_EPOCH = 2**53 - 1
 """The largest whole number that every JSON reader keeps exactly."""
 
+
+def _within_reason(time: datetime) -> datetime:
+    if not 1900 <= time.year <= 3000:
+        raise ValueError("the year must be from 1900 to 3000")
+    return time
+
+
+Time = Annotated[AwareDatetime, AfterValidator(_within_reason)]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 Epoch = Annotated[int, Field(ge=0, le=MAX_EPOCH)]
-Chance = Annotated[float, Field(ge=0, le=1)]
+Chance = Annotated[float, Field(ge=0, le=1 + 1e-9)]
+"""Rounding may take a sum of chances just past 1, which is no reason to refuse a heartbeat."""
 Kind = Literal["activate", "recall"]
 Why = Literal["failed", "silent", "left", "battery", "risk", "operator", "surplus"]
 Status = Literal["accepted", "launched", "on_station", "rejected", "failed"]
@@ -106,8 +123,8 @@ class Command(Message):
     scope: Name
     epoch: Epoch
     """A depot rejects a command whose epoch is below the highest that it has seen for the scope."""
-    issued_at: AwareDatetime
-    expires_at: AwareDatetime
+    issued_at: Time
+    expires_at: Time
 
 
 class Ack(Message):
@@ -118,7 +135,7 @@ class Ack(Message):
     reason: str | None = None
     epoch: Epoch | None = None
     """Only when a command is rejected for its epoch: the highest that the depot has seen for the scope."""
-    clock: AwareDatetime | None = None
+    clock: Time | None = None
     """The depot's clock as it sends this, so that a station can tell when the two differ."""
 
     @field_validator("reason")
@@ -141,7 +158,7 @@ class DepotState(RetainedMessage):
     """The UAVs that it could launch now."""
     sorties: tuple[Sortie, ...] = ()
     """From these a station learns of launches whose commands and acknowledgements it missed."""
-    clock: AwareDatetime | None = None
+    clock: Time | None = None
     """The depot's clock as it sends this. A will has none."""
 
 
@@ -182,7 +199,7 @@ class Condition(Part):
     excused: bool = False
     rate: float = Field(default=0, ge=0)
     """Failures per hour."""
-    leave_at: AwareDatetime | None = None
+    leave_at: Time | None = None
     """When its battery makes it leave its post."""
 
 
@@ -211,7 +228,7 @@ class StationState(RetainedMessage):
     """The scopes that it holds."""
     fleets: dict[Name, FleetSummary] = {}
     pools: dict[Name, PoolSummary] = {}
-    clock: AwareDatetime | None = None
+    clock: Time | None = None
     cut_off: bool = False
     """Its own state does not come back from the broker, so it commands nothing and takes no scope."""
     knows: dict[Name, tuple[Epoch, int]] = {}
@@ -241,7 +258,7 @@ class Request(Message):
     vouched_only: bool = False
     below_rate: float | None = None
     """Only a UAV with fewer failures per hour will do."""
-    expires_at: AwareDatetime
+    expires_at: Time
 
 
 class Reply(Message):

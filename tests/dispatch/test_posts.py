@@ -219,3 +219,19 @@ def test_a_calm_rehearsal_has_nothing_to_do():
     assert story.ops.dispatcher.deadline == math.inf
     assert story.ops.dispatcher.roster is roster
     assert story.wire == []
+
+
+def test_an_impossible_position_is_no_place():
+    story = Story()
+    story.fly("2", Position(200, 8.55, HEIGHT_M))
+    story.crash("2")
+    assert story.last.post.lat == place_of("2").lat
+
+
+def test_a_silent_uav_is_recalled_if_it_turns_up_at_a_post_that_the_operator_gave_to_another():
+    story = Story(plant(group={"mode": "advise"}))
+    story.go_silent("2")
+    story.fly("4")
+    story.ops.act(Activate(fleet="north", post=2, uav="4"))
+    story.fly("2")
+    assert [(command.kind, command.uav) for command in story.ops.proposals()] == [("recall", "2")]

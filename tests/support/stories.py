@@ -45,7 +45,7 @@ class Station:
     def __init__(self, story, name, hears=None):
         self.story, self.name, self.hears = story, name, hears
         self.journal, self.events = {}, []
-        self.dispatcher = None
+        self.dispatcher, self.outbox, self.connected = None, Outbox(), False
 
     def start(self, *, connected=True, rehearsal=False):
         story = self.story

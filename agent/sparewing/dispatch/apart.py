@@ -2,7 +2,7 @@
 
 import math
 
-from sparewing.dispatch import orders, posts
+from sparewing.dispatch import orders, posts, reserves
 from sparewing.dispatch.ledger import Bystander, Order, Post
 from sparewing.dispatch.scopes import Fleet
 from sparewing.dispatch.sight import is_able, is_unheard
@@ -99,7 +99,7 @@ def welcome_back(fleet: Fleet, post: Post) -> None:
         return
     if post.incoming:
         dismiss(fleet, post, "cancelled" if sent else "withdrawn", f"UAV {uav} is back at the post")
-    posts.seat(post, uav)
+    posts.seat(fleet, post, uav)
     post.sortie = sortie
 
 
@@ -108,6 +108,8 @@ def mind(fleet: Fleet, bystander: Bystander) -> None:
     desk = fleet.desk
     report = desk.sight.report(bystander.uav)
     bystander.fell = report.fell or (bystander.fell and not report.has_flown)
+    if bystander.listed and not desk.depots.sortie(bystander.uav):
+        bystander.listed = bystander.must_cancel = False
     if bystander.recall:
         _follow_recall(fleet, bystander, bystander.recall)
     if bystander.recall:
@@ -131,7 +133,8 @@ def stays_on(fleet: Fleet, bystander: Bystander) -> bool:
     if not report.heard:
         # Nobody hears it, so it is told once, if it has been relieved.
         relieved = bystander.why in ("battery", "risk", "operator")
-        return relieved and not bystander.told and report.state not in ("silent", "failed")
+        may_fly = is_unheard(report) or (report.flying and report.state not in ("silent", "failed"))
+        return relieved and may_fly and not bystander.told
     if not report.flying or report.leaving or report.fell:
         return False
     return not (bystander.may_return and report.state != "failed")
@@ -200,7 +203,8 @@ def _is_down(fleet: Fleet, bystander: Bystander) -> bool:
     if bystander.fell:
         return False
     if is_unheard(report):
-        if _may_be_there(fleet, bystander):
+        home = bystander.why not in ("silent", "failed") and reserves.voucher(fleet.desk, bystander.uav)
+        if _may_be_there(fleet, bystander) and not home:
             return False
     elif report.heard and not fleet.past(sight.settled_at(bystander.uav)):
         return False

@@ -76,7 +76,7 @@ class Desk:
         if abs(ahead) > MAX_SKEW_S:
             text = (
                 f"the clock of {kind} {name} is {abs(ahead):.0f} s {'ahead of' if ahead > 0 else 'behind'}"
-                " this station's, so commands expire at the wrong time; set both from one source"
+                " this station's, or its messages are that late, so commands expire at the wrong time"
             )
             self.alarms.raise_(key, text, self.now)
         elif abs(ahead) < MAX_SKEW_S / 2:

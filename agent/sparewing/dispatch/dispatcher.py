@@ -28,6 +28,7 @@ from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.mail import Mail
 from sparewing.dispatch.peers import Peers
 from sparewing.dispatch.scopes import AnyScope, Fleet, Pool, Scopes
+from sparewing.dispatch.sight import is_lost
 from sparewing.dispatch.tally import Tally
 from sparewing.health.report import Observer
 from sparewing.output import Outbox
@@ -271,3 +272,5 @@ class Dispatcher:
         for fleet, uavs in pool.users.items():
             if uav in uavs:
                 fleet.touch()
+                report = self._desk.sight.report(uav)
+                self._mail.urgent |= pool.held and not fleet.minded and (is_lost(report) or report.leaving)

@@ -65,8 +65,8 @@ def _issue(need: Need, choice: Choice) -> None:
     fleet.wishes.pop(post.number, None)
     fleet.asks.pop(post.number, None)
     replaces = post.vacancy.uav if post.vacancy else post.holder
-    if post.holder and not post.watched:
-        posts.vacate(fleet, post, posts.Loss("operator", need.reason))
+    if post.holder and (post.unaccounted or not post.watched):
+        posts.write_off(fleet, post, posts.Loss("operator", need.reason))
     post.short = False
     post.incoming = Order(
         id=desk.new_id(),
@@ -74,7 +74,7 @@ def _issue(need: Need, choice: Choice) -> None:
         uav=choice.uav,
         why=need.why,
         post=post.number,
-        replaces=replaces,
+        replaces=None if replaces == choice.uav and by_hand else replaces,
         choice=f"{need.reason}; UAV {choice.uav} is {choice.words}",
         vouched=choice.vouched,
         since=desk.now,
@@ -192,7 +192,5 @@ def _arrive(fleet: Fleet, post: Post, order: Order) -> None:
     elif post.vacancy:
         fleet.ledger.gaps += 1
         fleet.ledger.gaps_s += max(0.0, fleet.desk.now - post.vacancy.since)
-    posts.seat(post, order.uav)
+    posts.seat(fleet, post, order.uav)
     post.sortie, post.incoming = order, None
-    for bystander in fleet.bystanders_at(post):
-        bystander.may_return, bystander.since = False, fleet.desk.now

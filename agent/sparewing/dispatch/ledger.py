@@ -52,6 +52,8 @@ class Bystander:
     """The activation that sent it."""
     must_cancel: bool = False
     """The depot has not confirmed that `sortie` is cancelled, so it may launch at any moment."""
+    listed: bool = False
+    """It stands here only because its depot still lists that sortie."""
     may_return: bool = False
     """If it turns up in good health, the post is its own again."""
     fell: bool = False
@@ -69,8 +71,9 @@ class Vacancy:
     why: Why
     reason: str
     since: float
-    wait_until: float | None = None
+    left: bool = False
     """It left without a fault, and may only be the first to land at the end of the mission."""
+    wait_until: float | None = None
 
 
 @dataclass(slots=True, kw_only=True)

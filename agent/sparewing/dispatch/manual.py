@@ -64,7 +64,7 @@ def _resume(fleets: dict[str, Fleet], action: actions.Resume) -> None:
         if fleet.desk.settings.stood_down(fleet.name):
             raise ActionRefused(f"{fleet.name} is stood down; resume the whole fleet")
         if post.unaccounted and post.holder:
-            posts.vacate(fleet, post, posts.Loss("silent", "the operator says that it is vacant"))
+            posts.write_off(fleet, post, posts.Loss("operator", "the operator says that it is vacant"))
         post.watched, post.unaccounted = post.watched or post.vacancy is not None, False
         _release(post)
         return
@@ -137,7 +137,7 @@ def _activate(fleet: Fleet, post: Post, uav: str | None) -> None:
     if post.incoming:
         apart.dismiss(fleet, post, "withdrawn", "the operator sends one by hand")
     if uav and uav == post.holder:
-        resting = posts.vacate(fleet, post, posts.Loss("operator", "the operator starts it"))
+        resting = posts.write_off(fleet, post, posts.Loss("operator", "the operator starts it"))
     if resting:
         apart.forget(fleet, resting)
     post.hold = None
@@ -173,7 +173,7 @@ def _assign(fleet: Fleet, post: Post, uav: str) -> None:
         apart.forget(fleet, bystander)
     if post.holder:
         posts.release(fleet, post, "surplus")
-    posts.seat(post, uav)
+    posts.seat(fleet, post, uav)
     post.sortie = bystander.sortie if bystander else None
 
 

@@ -35,7 +35,7 @@ def watch(fleet: Fleet, post: Post) -> None:
         report = fleet.desk.sight.report(post.vacancy.uav)
         if report.state == "failed":
             # The mode of a failsafe may be heard a moment before its cause.
-            post.vacancy.why, post.vacancy.wait_until = "failed", None
+            post.vacancy.why, post.vacancy.left, post.vacancy.wait_until = "failed", False, None
             post.vacancy.reason = f"UAV {report.uav} failed: {report.reason}"
 
 
@@ -63,12 +63,24 @@ def vacate(fleet: Fleet, post: Post, loss: Loss) -> Bystander:
     desk, uav = fleet.desk, post.holder
     assert uav is not None
     locate(fleet, post)
-    wait_until = desk.now + desk.rules.left_after if loss.why in ("left", "operator") else None
+    left = loss.why in ("left", "operator")
     if loss.why in ("failed", "silent") and post.incoming is None:
         count_loss(fleet, post, uav)
     bystander = release(fleet, post, loss.why)
     bystander.may_return = loss.why in ("silent", "left")
-    post.vacancy = Vacancy(uav=uav, why=loss.why, reason=loss.reason, since=desk.now, wait_until=wait_until)
+    post.vacancy = Vacancy(uav=uav, why=loss.why, reason=loss.reason, since=desk.now, left=left)
+    if left:
+        post.vacancy.wait_until = desk.now + desk.rules.left_after
+    return bystander
+
+
+def write_off(fleet: Fleet, post: Post, loss: Loss) -> Bystander:
+    """Vacate a post that is waiting or unaccounted for. Its UAV is not known to have failed."""
+    assert post.holder is not None
+    locate(fleet, post)
+    post.vacancy = Vacancy(uav=post.holder, why=loss.why, reason=loss.reason, since=fleet.desk.now)
+    bystander = release(fleet, post, "silent" if post.watched else "surplus")
+    bystander.may_return = post.watched = True
     return bystander
 
 
@@ -90,10 +102,13 @@ def release(fleet: Fleet, post: Post, why: Why) -> Bystander:
     return bystander
 
 
-def seat(post: Post, uav: str) -> None:
+def seat(fleet: Fleet, post: Post, uav: str) -> None:
     post.holder, post.sortie, post.vacancy, post.hold = uav, None, None, None
     post.watched, post.rewound, post.unaccounted, post.short = True, False, False, False
     post.refused.clear()
+    for bystander in fleet.bystanders_at(post):
+        if bystander.may_return:
+            bystander.may_return, bystander.since = False, fleet.desk.now
 
 
 def count_loss(fleet: Fleet, post: Post, uav: str) -> None:
@@ -119,7 +134,7 @@ def check_departures(fleet: Fleet) -> None:
         vacancy.wait_until = None
         if fleet.ledger.stood_down:
             continue
-        gone = sum(bool(other.vacancy and other.vacancy.why in ("left", "operator")) for other in posts)
+        gone = sum(bool(other.vacancy and other.vacancy.left) for other in posts)
         if 2 * gone > sum(other.watched for other in posts):
             post.hold = "most of the fleet has left without a fault, so the mission may be over"
         elif post.incoming is None:
@@ -153,7 +168,7 @@ def where(fleet: Fleet, post: Post) -> Position | None:
     """The post's place. It follows the UAV that started there, and stays put once a reserve takes over."""
     known = Position(post.place.lat, post.place.lon, post.place.alt_m) if post.place else None
     if post.holder and post.watched and (post.sortie is None or known is None):
-        known = fleet.desk.sight.observer.trusted_position(post.holder) or known
+        known = fleet.desk.sight.trusted_position(post.holder) or known
     if not fleet.config.posts:
         return known
     configured = fleet.config.posts[post.number - 1]
@@ -186,7 +201,7 @@ def survey(fleet: Fleet) -> None:
 def holder_alt_m(fleet: Fleet, post: Post) -> float | None:
     if post.sortie and post.sortie.target and post.sortie.target.alt_m is not None:
         return post.sortie.target.alt_m
-    seen = fleet.desk.sight.observer.trusted_position(post.holder) if post.holder else None
+    seen = fleet.desk.sight.trusted_position(post.holder) if post.holder else None
     return seen.alt_m if seen else post.place.alt_m if post.place else None
 
 
@@ -195,7 +210,7 @@ def _begin(fleet: Fleet, post: Post, uav: str) -> None:
     sight = fleet.desk.sight
     report = sight.report(uav)
     if is_able(report) or (report.has_flown and not post.rewound):
-        seat(post, uav)
+        seat(fleet, post, uav)
         locate(fleet, post)
     elif not post.rewound and (found := sight.found_flying.get(fleet.name)) is not None:
         post.unaccounted = post.unaccounted or fleet.past(found + sight.silent_after(uav))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from sparewing.dispatch import posts, reserves
 from sparewing.dispatch.ledger import Post
 from sparewing.dispatch.scopes import Fleet
+from sparewing.dispatch.sight import MAX_RATE
 from sparewing.protocol import Place, Why
 
 SLOWER_THAN_PLANNED = 1.25
@@ -115,4 +116,4 @@ def _risky(fleet: Fleet, post: Post) -> Need | None:
     if report.state != "degraded" or not fleet.past(since + desk.rules.risk_after):
         return None
     reason = f"the group is below its required reliability, and UAV {post.holder} is degraded"
-    return Need(fleet, post, "risk", reason, False, math.inf, report.rate / SAFER_BY)
+    return Need(fleet, post, "risk", reason, False, math.inf, min(report.rate, MAX_RATE) / SAFER_BY)

@@ -5,8 +5,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sparewing.config import Config
+from sparewing.geo import Position
 from sparewing.health.report import Observer, Report
 from sparewing.protocol import Condition
+
+MAX_RATE = 1e9
+"""Stands for a certain failure in messages, since JSON has no infinity."""
 
 
 def is_able(report: Report) -> bool:
@@ -42,6 +46,11 @@ class Sight:
         if relayed is None or own.heard or own.state == "failed" or (own.has_flown and not relayed.heard):
             return own
         return relayed
+
+    def trusted_position(self, uav: str) -> Position | None:
+        """An autopilot can report a latitude of 200°, and no reserve is sent there."""
+        at = self.observer.trusted_position(uav)
+        return at if at and abs(at.lat) <= 90 and abs(at.lon) <= 180 else None
 
     def silent_after(self, uav: str) -> float:
         return self._config.limits_of(self._config.uavs[uav].airframe).silent_after

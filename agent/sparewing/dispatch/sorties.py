@@ -104,6 +104,7 @@ def _account_for(fleet: Fleet, command: Command) -> None:
             alt_m=command.post.alt_m if command.post else None,
             sortie=order,
             must_cancel=True,
+            listed=known,
             recall_at=desk.now + (desk.rules.resend_every if known else 0),
             passed_over_until=desk.now + desk.rules.resend_every,
         )
@@ -127,7 +128,7 @@ def _adopt(fleet: Fleet, post: Post, order: Order) -> bool:
         )
     if post.holder and not post.watched:
         loss = posts.Loss("silent", f"UAV {order.uav} was sent to replace UAV {order.replaces}")
-        posts.vacate(fleet, post, loss).passed_over_until = fleet.hears_again_at
+        posts.write_off(fleet, post, loss).passed_over_until = fleet.hears_again_at
     post.incoming, post.place, post.short = order, post.place or order.target, False
     post.watched, post.unaccounted = True, False
     return True

@@ -7,7 +7,7 @@ from sparewing.dispatch import reserves
 from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.peers import Peers
 from sparewing.dispatch.scopes import Fleet, Pool
-from sparewing.dispatch.sight import is_lost, is_unheard
+from sparewing.dispatch.sight import MAX_RATE, is_lost, is_unheard
 from sparewing.protocol import (
     Condition,
     FleetChances,
@@ -116,8 +116,13 @@ class Tally:
             return None
         leave_at = report.leave_by + desk.outbox.unix_offset
         return Condition(
-            **{name: getattr(report, name) for name in Condition.model_fields if name != "leave_at"},
-            leave_at=timestamp(leave_at) if abs(leave_at) < 1e11 else None,
+            **{
+                name: getattr(report, name)
+                for name in Condition.model_fields
+                if name not in ("rate", "leave_at")
+            },
+            rate=min(report.rate, MAX_RATE),
+            leave_at=timestamp(leave_at) if abs(leave_at - desk.unix_time) < 1e8 else None,
         )
 
     def _count(self, fleet: Fleet) -> _Count:
