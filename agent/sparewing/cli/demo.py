@@ -3,6 +3,9 @@
 import argparse
 
 from sparewing.cli.flags import duration, speed
+from sparewing.errors import InputError
+
+MAX_SPEED = 50
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +16,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.speed > MAX_SPEED:
+        raise InputError(
+            f"--speed: real sockets keep up to {MAX_SPEED} at most; `sparewing simulate` goes faster"
+        )
+
     from sparewing_sitl.demo import run_demo
 
     run_demo(args.duration, args.speed, json=args.json)

@@ -67,7 +67,7 @@ class _Show:
         self._clock = Clock(speed)
         self._json = json
         self._printer = EventPrinter(json=json)
-        self._story = Story(scenario.faults[0].target)
+        self._story = Story(scenario.faults[0].target, scenario.config.group.horizon)
         self._live: LiveWorld | None = None
         self._ask_to_stop: Callable[[], object] = lambda: None
         self.output = BackgroundPrinter[Callable[[], object]](lambda job: job(), lambda: self._ask_to_stop())
@@ -100,10 +100,10 @@ class _Show:
         lines = (
             f"Simulated UAVs keep {posts} posts, with {len(config.uavs) - posts} in reserve."
             " The agent is the real one.",
-            f"  Console:    {agent.http_url}/  (open it to watch, and to inject faults)",
-            f"  Telemetry:  MAVLink 2 over UDP to {HOST}:{address[1]}",
-            f"  Depots:     {agent.broker_url}",
-            f"It ends after {self._scenario.duration / self._clock.speed:.3g} s, or at Ctrl-C.\n",
+            f"  Console: {agent.http_url}/  (open it to watch, and to inject faults)",
+            f"  Telemetry: MAVLink 2 over UDP to {HOST}:{address[1]}",
+            f"  Depots: {agent.broker_url}",
+            f"It ends after {round(self._scenario.duration / self._clock.speed, 1):g} s, or at Ctrl-C.\n",
         )
         text = "\n".join(lines)
         self.output.print(partial(log.info, "%s", text) if self._json else partial(print, text, flush=True))
@@ -114,7 +114,8 @@ class _Show:
         self._live.inject(uav, kind)
 
     def _on_event(self, event: Event) -> None:
-        self.output.print(partial(self._printer.print, event))
+        if self._json or not self._story.is_roll_call(event):
+            self.output.print(partial(self._printer.print, event))
         self._tell(event.t, self._story.on_event(event))
 
     def _tell(self, t: float, lines: Iterable[str]) -> None:

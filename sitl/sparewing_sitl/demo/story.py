@@ -1,8 +1,9 @@
 """The demo's commentary. It follows the agent's real events, and says what they mean."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from sparewing.events import CommandEvent, Event, ReliabilityEvent
+from sparewing.events import AlarmEvent, CommandEvent, Event, ReliabilityEvent, SummaryEvent
 from sparewing.wording import probability
 from sparewing_sitl.ledger import Happening
 from sparewing_sitl.terminal import fault_words
@@ -11,18 +12,25 @@ from sparewing_sitl.terminal import fault_words
 class Story:
     """Only the scripted loss is told in full. Faults from the console are just named."""
 
-    def __init__(self, victim: str) -> None:
+    def __init__(self, victim: str, horizon_s: float) -> None:
         self.chapters: list[tuple[str, ReliabilityEvent]] = []
         """The figures at each turn of the story."""
         self._victim = victim
+        self._horizon_s = horizon_s
         self._latest: ReliabilityEvent | None = None
         self._command: CommandEvent | None = None
-        self._struck_at: float | None = None
+        self._under_way = False
+
+    def is_roll_call(self, event: Event) -> bool:
+        """Whether the agent is only hearing each UAV for the first time, which would fill the screen."""
+        if isinstance(event, ReliabilityEvent) and event.posts_covered == event.posts:
+            return False
+        return not self._under_way and not isinstance(event, AlarmEvent | CommandEvent | SummaryEvent)
 
     def on_fault(self, fault: Happening) -> Iterator[str]:
-        if self._struck_at is None and fault.target == self._victim and self._latest:
-            self._struck_at = fault.t
-            self.chapters.append(("Before the loss", self._latest))
+        self._under_way = True
+        if not self.chapters and (fault.target, fault.kind) == (self._victim, "motor-out") and self._latest:
+            self.chapters.append(("Before the loss", replace(self._latest, t=fault.t)))
             yield f"The simulator stops a motor of UAV {fault.target}. The agent sees only telemetry."
         else:
             yield f"The simulator injects a fault. {fault_words(fault)}."
@@ -33,6 +41,12 @@ class Story:
         if not isinstance(event, ReliabilityEvent):
             return
         self._latest = event
+        if not self._under_way and event.posts_covered == event.posts:
+            self._under_way = True
+            yield (
+                f"All {event.posts} posts are covered. The reliability is the chance that they stay so"
+                f" for the next {self._horizon_s / 3600:g} h."
+            )
         if not self.chapters:
             return
         before, turn = self.chapters[0][1], len(self.chapters)

@@ -15,7 +15,9 @@ METRES_A_DEGREE = math.radians(EARTH_RADIUS_M)
 CRUISE_HEIGHT_M = 40.0
 SLOW_BELOW_M = 10.0
 CAPACITY_MAH = 5000
-UPTIME_AT_START_S = 60.0
+BOOT_S = 45.0
+"""A vehicle is first heard when it has been up for this long, and has its position."""
+SWITCHED_OFF_S = 15.0
 FLAT = "battery"
 """The name under which a battery that ran low in the usual way stands among the faults."""
 
@@ -71,7 +73,8 @@ class Vehicle:
         self._flight = self._battery = self._ground_work = Task()
         self._fault_scripts: dict[str, Task] = {}
         self._gps_error_m = 0.0
-        panel.show("uptime_s", UPTIME_AT_START_S, 1.0, clock.now)
+        self._switched_on = True
+        panel.show("uptime_s", BOOT_S, 1.0, clock.now)
         self._stop_at(self.pad)
         self.set_charge(100.0)
         self._changed()
@@ -89,7 +92,7 @@ class Vehicle:
 
     @property
     def heard(self) -> bool:
-        return "silent" not in self.faults
+        return self._switched_on and "silent" not in self.faults
 
     @property
     def battery_percent(self) -> float:
@@ -100,6 +103,8 @@ class Vehicle:
         """Why it cannot be launched now."""
         if self.phase != "parked":
             return f"it is {self.phase.replace('_', ' ')}"
+        if not self._switched_on:
+            return "it is switched off"
         return f"pre-arm check failed: {', '.join(self.faults)}" if self.faults else None
 
     @property
@@ -223,13 +228,23 @@ class Vehicle:
         self._enter("parked", self._mode)
 
     def _begin_ground_work(self) -> None:
+        if not self._switched_on:
+            return
         self._ground_work.cancel()
         broken = self._fault_scripts or self.phase == "wrecked"
         if broken or self.faults or self.battery_percent < 100:
             after_s = self.spec.repair_s if broken else self.spec.recharge_s
-            self._ground_work = self._clock.call(self._renew, after_s)
+            self._ground_work = self._clock.start(self._service(after_s))
 
-    def _renew(self) -> None:
+    def _service(self, takes_s: float) -> Script:
+        """At the end of it the crew switches the vehicle off, carries it to its pad, and boots it."""
+        off_s = min(SWITCHED_OFF_S, takes_s / 2)
+        yield takes_s - off_s
+        self._switched_on = False
+        self._changed()
+        yield off_s
+        self._switched_on = True
+        self._panel.show("uptime_s", BOOT_S, 1.0, self._clock.now)
         self._ground_work.cancel()
         for task in self._fault_scripts.values():
             task.cancel()
