@@ -8,7 +8,6 @@ from sparewing.config import Config
 from sparewing.core import Core
 from sparewing.events import Event
 from sparewing.runtime.logs import Logs
-from sparewing.snapshot import Snapshot
 from sparewing.telemetry.frames import Frames
 
 PACED_STEP_S = 0.05
@@ -55,11 +54,3 @@ def replay(
     """The events of one or more `.tlog` files or folders of them. Raises `InputError` for any other file."""
     for events in Replay(Logs(paths, network), config).steps():
         yield from events
-
-
-def survey(paths: Sequence[Path]) -> Snapshot:
-    """The state at the end of the logs, watching every vehicle in them."""
-    run = Replay(Logs(paths))
-    for _ in run.steps():
-        pass
-    return run.core.snapshot()

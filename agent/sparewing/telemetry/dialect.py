@@ -165,6 +165,9 @@ class MessageInfo:
     kind: Small
     """A `Message`, `OTHER`, `RADIO` or `UNKNOWN`."""
     seed: Small
+    shortest: Small
+    """The payload's length without its extension fields."""
+    longest: Small
     carrier: bool
     """It holds a block of arbitrary bytes, which may be whole frames."""
     first_field: Small
@@ -183,6 +186,7 @@ class FieldInfo:
 
 
 CARRIER_BYTES = 32
+V1_IDS = 256
 
 
 def _wire_fields(message: type[mavlink.MAVLink_message]) -> dict[str, tuple[int, str, int]]:
@@ -193,6 +197,17 @@ def _wire_fields(message: type[mavlink.MAVLink_message]) -> dict[str, tuple[int,
         fields[name] = (offset, code, count)
         offset += struct.calcsize("<" + code) * (count or 1)
     return fields
+
+
+def _base_length(message: type[mavlink.MAVLink_message], layout: dict[str, tuple[int, str, int]]) -> int:
+    """pymavlink does not say where the extensions begin, but the checksum seed covers just what precedes them."""
+    types = dict(zip(message.fieldnames, message.fieldtypes, strict=True))
+    digest = mavlink.x25crc(f"{message.msgname} ".encode())
+    for name, (offset, code, count) in layout.items():
+        digest.accumulate(f"{types[name]} {name} ".encode() + bytes([count]) * (count > 0))
+        if (digest.crc ^ digest.crc >> 8) & 0xFF == message.crc_extra:
+            return offset + struct.calcsize("<" + code) * (count or 1)
+    return 0
 
 
 def _tables() -> tuple[Records, Records]:
@@ -210,8 +225,9 @@ def _tables() -> tuple[Records, Records]:
                     fields.append(
                         (source.scale, offset, struct.calcsize(code), code in "bhi", code == "f", reading)
                     )
+        lengths = _base_length(message, layout) if number < V1_IDS else 0, message.unpacker.size
         carrier = any(code in "Bb" and count >= CARRIER_BYTES for _, code, count in layout.values())
-        messages[number] = (kind, message.crc_extra, carrier, first, len(fields))
+        messages[number] = (kind, message.crc_extra, *lengths, carrier, first, len(fields))
     return messages, np.array(fields, record_type(FieldInfo))
 
 

@@ -108,6 +108,12 @@ def examine(data: Bytes, at: int, end: int, messages: Records, frame: Frame) -> 
     else:
         address = at + 2
         number = byte(data, at + 5)
+        # Noise passes a checksum once in 65,536 tries, and with so short a header it gets many.
+        if (
+            messages[number].kind != UNKNOWN
+            and not messages[number].shortest <= length <= messages[number].longest
+        ):
+            return NOTHING
     kind = messages[number].kind if number < len(messages) else UNKNOWN
     frame.start, frame.payload, frame.length, frame.size = at, at + header, length, size
     frame.message_id, frame.kind = number, kind

@@ -9,7 +9,7 @@ from sparewing.telemetry.frames import GOOD, INCOMPLETE, LONGEST, NOTHING, exami
 from sparewing.telemetry.records import Bytes, Records
 
 TAIL_BYTES = 2 * LONGEST
-"""The most that can be undecided: an untestable frame, and an incomplete one starting at its end."""
+"""The most that is undecided: an untestable frame, and an incomplete one starting at its end."""
 
 
 @kernel_part

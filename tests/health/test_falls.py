@@ -1,0 +1,156 @@
+import pytest
+from pymavlink.dialects.v20 import all as mav
+
+from sparewing.actions import SetService
+from tests.support.scripted import Station, Vehicle, flying, group
+
+HEXA, PLANE, TAILSITTER, TILTROTOR = 13, 1, 20, 21
+PINNED = (1950, 1150, 1600, 1600, 1600, 1600)
+
+
+def test_a_quad_that_loses_a_motor_fails_within_a_second_and_the_motor_is_named():
+    vehicle, station = flying()
+    vehicle.outputs(1600, 1600, 1950, 1150).tilt(110).sink(2)
+    assert station.run(0.5).verdict() == ("failed", "propulsion")
+    assert "motor 3" in station.uav().reason
+    assert "110°" in station.uav().reason
+
+
+@pytest.mark.parametrize(
+    "one_sign",
+    [
+        lambda v: v.tilt(60),
+        lambda v: v.sink(9),
+        lambda v: v.set("vfr_hud", throttle=100),
+        lambda v: v.outputs(*[1950] * 4),
+    ],
+    ids=["steep bank", "fast descent", "full throttle", "full climb"],
+)
+def test_one_sign_alone_is_no_fall(one_sign):
+    vehicle, station = flying()
+    one_sign(vehicle)
+    assert station.run(10).states() == {"healthy"}
+
+
+def test_one_bad_sample_is_no_fall_even_on_five_motors():
+    vehicle, station = flying(type=HEXA)
+    vehicle.outputs(*PINNED).tilt(58)
+    station.run(5)
+    vehicle.tilt(170).sink(20)
+    station.run(0.25)
+    vehicle.tilt(58).sink(0)
+    assert station.run(5).states() == {"healthy", "degraded"}
+
+
+def test_braking_at_full_throttle_is_no_fall_but_sinking_on_is():
+    vehicle, station = flying()
+    vehicle.set("vfr_hud", throttle=100)
+    for sink in (10, 9, 8, 7, 6, 5.2, 3, 0):
+        vehicle.sink(sink)
+        station.run(0.25)
+    assert station.states() == {"healthy"}
+    vehicle.sink(8)
+    assert station.run(1).verdict() == ("failed", "propulsion")
+
+
+def test_a_dive_that_the_autopilot_asked_for_is_no_fall():
+    vehicle, station = flying()
+    vehicle.set("nav_controller_output", nav_roll=75)
+    station.run(0.25)
+    vehicle.tilt(75).sink(7)
+    assert station.run(5).states() == {"healthy"}
+
+
+def test_aerobatics_are_no_fall():
+    vehicle, station = flying(custom_mode=mav.COPTER_MODE_ACRO)
+    vehicle.tilt(170).sink(9)
+    assert station.run(5).states() == {"healthy"}
+
+
+def test_a_copter_on_its_back_has_fallen():
+    vehicle, station = flying()
+    vehicle.tilt(175)
+    assert station.run(2.5).verdict() == ("failed", "control")
+
+
+def test_a_copter_that_sits_on_the_ground_with_a_motor_at_full_has_fallen():
+    vehicle, station = flying()
+    vehicle.fly(height_m=0.3).outputs(*PINNED)
+    assert station.run(4).verdict() == ("failed", "propulsion")
+    assert not station.uav().flying
+
+
+def test_a_servo_that_is_always_at_full_is_no_motor():
+    vehicle = Vehicle().fly().outputs(2000, 1000, 1500, 1500)
+    assert Station(vehicle).run(20).states() == {"healthy"}
+
+
+@pytest.mark.parametrize("kind", [PLANE, TILTROTOR])
+def test_a_wing_may_bank_and_sink_where_a_copter_may_not(kind):
+    vehicle, station = flying(type=kind, custom_mode=10)
+    vehicle.tilt(80).sink(9)
+    assert station.run(5).states() == {"healthy"}
+    vehicle.tilt(20, -75).sink(25)
+    assert station.run(1).verdict() == ("failed", "control")
+
+
+def test_a_hovering_vtol_is_judged_as_a_copter():
+    vehicle, station = flying(type=TILTROTOR, autopilot=mav.MAV_AUTOPILOT_PX4)
+    vehicle.set(
+        "extended_sys_state", vtol_state=mav.MAV_VTOL_STATE_MC, landed_state=mav.MAV_LANDED_STATE_IN_AIR
+    )
+    vehicle.tilt(80).sink(9)
+    assert station.run(1).verdict() == ("failed", "control")
+
+
+def test_a_tailsitter_may_point_anywhere_but_not_tumble_down():
+    vehicle, station = flying(type=TAILSITTER, autopilot=mav.MAV_AUTOPILOT_PX4)
+    vehicle.tilt(120, -88).sink(13)
+    assert station.run(5).states() == {"healthy"}
+    vehicle.set("attitude", rollspeed=7)
+    assert station.run(1).verdict() == ("failed", "control")
+
+
+@pytest.mark.parametrize("status", [mav.MAV_STATE_EMERGENCY, mav.MAV_STATE_FLIGHT_TERMINATION])
+def test_an_emergency_is_a_fall(status):
+    vehicle, station = flying()
+    vehicle.set("heartbeat", system_status=status)
+    assert station.run(1).verdict() == ("failed", "control")
+
+
+@pytest.mark.parametrize("sink", [0, 6])
+def test_disarming_high_up_is_a_fall(sink):
+    vehicle, station = flying()
+    vehicle.set("heartbeat", base_mode=0, system_status=mav.MAV_STATE_STANDBY).sink(sink)
+    assert station.run(2).verdict() == ("failed", "control")
+
+
+def test_a_landing_on_a_roof_is_no_fall():
+    vehicle, station = flying()
+    vehicle.sink(0.5)
+    station.run(5)
+    vehicle.sink(0).set("heartbeat", base_mode=0, system_status=mav.MAV_STATE_STANDBY)
+    assert station.run(3).states() == {"healthy"}
+    assert not station.uav().flying
+
+
+def test_the_autopilots_word_of_a_crash_makes_a_low_disarming_a_fall():
+    vehicle, station = flying()
+    station.hear(vehicle.encode("statustext", severity=0, text=b"Crash: Disarming: AngErr=44>30"))
+    vehicle.land()
+    assert station.run(2).verdict() == ("failed", "control")
+
+
+def test_a_fall_outranks_silence_outlives_the_agent_and_takes_a_person_to_clear():
+    vehicle = Vehicle().fly()
+    station = Station(vehicle, config=group([1]), rehearsal=True).run(5)
+    vehicle.tilt(120).sink(9)
+    station.run(1)
+    vehicle.sending = False
+    assert station.run(20).verdict() == ("failed", "control")
+
+    again = Station(Vehicle(), config=group([1]), rehearsal=True, saved=station.saved).run(20)
+    assert (again.verdict(), again.uav().fit) == (("failed", "control"), False)
+    again.take(again.core.act(SetService(uav="1", in_service=True), again.now))
+    assert (again.verdict(), again.uav().fit) == (("healthy", None), True)
+    assert "fell/1" not in again.saved

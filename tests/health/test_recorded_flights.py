@@ -1,0 +1,67 @@
+"""The model-labelled verdicts on recorded flights, with the default limits."""
+
+import math
+import random
+
+import pytest
+
+from sparewing.runtime.replay import replay
+from tests.support.logs import field_labels, flight_labels, records, tlog
+
+
+def check(path, label, slack_s=0.0):
+    *events, summary = replay([path])
+    health = [event for event in events if event.event == "health"]
+    assert list(summary.uavs) == [label["uav"]]
+    assert summary.frames >= label.get("frames", 1)
+    for wanted in label["expect"]:
+        assert any(
+            event.state in wanted["state"]
+            and event.cause in wanted["cause"]
+            and wanted["after"] <= event.t <= wanted["by"] + slack_s
+            for event in health
+        ), (wanted, health)
+    for event in health:
+        assert event.state not in label["never"], event
+        if event.flying and event.t < label.get("calm_until", 0):
+            assert event.state == "healthy", event
+        if event.t < label.get("not_lost_until", -math.inf):
+            assert event.state not in ("failed", "silent"), event
+    assert summary.uavs[label["uav"]]["state"] == label.get("ends", health[-1].state)
+
+
+@pytest.mark.parametrize(("path", "label"), flight_labels() + field_labels())
+def test_the_verdict_holds(path, label):
+    check(path, label)
+
+
+@pytest.mark.parametrize(("path", "label"), flight_labels())
+def test_the_verdict_holds_with_a_fifth_of_the_frames_lost(path, label, tmp_path):
+    first, *rest = records(path)
+    for seed in range(10):
+        chance = random.Random(seed)
+        # Times count from the first frame, so it stays.
+        (lossy := tmp_path / f"{seed}.tlog").write_bytes(
+            tlog([first, *(r for r in rest if chance.random() >= 0.2)])
+        )
+        check(lossy, label, slack_s=2)
+
+
+@pytest.mark.parametrize(("path", "label"), flight_labels())
+@pytest.mark.parametrize("damage", ["doubled", "noise between records", "noise before each frame"])
+def test_doubled_frames_and_noise_change_no_event(path, label, damage, tmp_path):
+    chance = random.Random(7)
+    parts = []
+    for stamp, frame in records(path):
+        noise = chance.choice([b"\xfd", b"\xfe", b""]) + chance.randbytes(chance.randrange(12))
+        if damage == "doubled":
+            parts.append(tlog([(stamp, frame)] * 2))
+        else:
+            parts.append(
+                tlog([(stamp, frame + noise if damage == "noise between records" else noise + frame)])
+            )
+    (damaged := tmp_path / "damaged.tlog").write_bytes(b"".join(parts))
+    *events, summary = replay([damaged])
+    *clean_events, clean_summary = replay([path])
+    assert events == clean_events
+    assert summary.uavs == clean_summary.uavs
