@@ -51,6 +51,7 @@ def test_it_says_what_happened_and_why(history, journal):
     assert "4 is a spare of north" in first
     assert "UAV 14 for 12" in second
     assert history() == history(source=journal) == history(source=journal.parent)
+    assert list(journal.parent.iterdir()) == [journal]
 
 
 @pytest.mark.parametrize(

@@ -182,6 +182,7 @@ def test_over_tls_with_signed_frames_no_secret_gets_out(tmp_path):
             assert agent.stop() == 0
     assert {event["uav"] for event in agent.seen("health")} == {"4"}
     assert json.loads(answers[2][1])["links"][0]["refused_frames"] == 2
+    assert os.name != "posix" or (tmp_path / "state" / "plant" / "ops").stat().st_mode & 0o077 == 0
     stored = [path.read_bytes() for path in (tmp_path / "state").rglob("*") if path.is_file()]
     everything = repr([agent.lines, agent.stderr, answers, listener.messages, stored])
     assert [secret for secret in secrets if secret in everything] == []

@@ -19,7 +19,7 @@ from sparewing.runtime.clock import Clock
 from sparewing.runtime.driver import Driver
 from sparewing.runtime.http import HttpServer
 from sparewing.runtime.http_source import Faults, Status
-from sparewing.runtime.links import Chunks, make_link
+from sparewing.runtime.links import Chunks, Link, make_link
 from sparewing.runtime.loop import in_daemon_thread
 from sparewing.runtime.mqtt import Connection
 from sparewing.runtime.station import pick_station, station_directory
@@ -140,11 +140,13 @@ class Agent:
 
     def status(self) -> Status:
         closed = (f"the link {link.url} to open" for link in self._links if not link.is_open)
-        links = dict(zip(self._link_names, self._links, strict=False))
+        links: dict[str, list[Link]] = {}
+        for name, link in zip(self._link_names, self._links, strict=False):
+            links.setdefault(name, []).append(link)  # Links on port 0 may share a name.
         return Status(
             waiting_for=next(closed, None) if self._driver else "the kernels to load",
-            links_open={name: link.is_open for name, link in links.items()},
-            dropped_frames={name: link.dropped for name, link in links.items()},
+            links_open={name: all(link.is_open for link in same) for name, same in links.items()},
+            dropped_frames={name: sum(link.dropped for link in same) for name, same in links.items()},
             queue_drops={
                 "mqtt": self._connection.dropped,
                 "journal": self._scribe.dropped,

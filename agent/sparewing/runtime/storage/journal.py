@@ -51,7 +51,7 @@ class Lock:
     """One agent's hold on a folder. SQLite's own locks serve every system, and end with their process."""
 
     def __init__(self, directory: Path) -> None:
-        directory.mkdir(parents=True, exist_ok=True)
+        directory.mkdir(0o700, parents=True, exist_ok=True)
         self._db = sqlite3.connect(directory / "agent.lock", timeout=0, isolation_level=None)
         try:
             self._db.execute("PRAGMA journal_mode = OFF")
@@ -170,8 +170,9 @@ def read_events(
 @contextlib.contextmanager
 def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     """SQLite reads a WAL database through files beside it, which a full or read-only disk may not allow."""
-    uri = path.absolute().as_uri()
-    with contextlib.closing(sqlite3.connect(f"{uri}?mode=ro", uri=True)) as db:
+    uri, log = path.absolute().as_uri(), path.with_name(f"{path.name}-wal")
+    # Only a connection that may write removes those files again.
+    with contextlib.closing(sqlite3.connect(f"{uri}?mode={'ro' if log.exists() else 'rw'}", uri=True)) as db:
         try:
             db.execute("PRAGMA user_version")
         except sqlite3.OperationalError:
@@ -179,7 +180,6 @@ def _reading(path: Path) -> Iterator[sqlite3.Connection]:
         else:
             yield db
             return
-    log = path.with_name(f"{path.name}-wal")
     lockless = "win32-none" if sys.platform == "win32" else "unix-none"
     how = f"mode=ro&vfs={lockless}" if log.exists() and log.stat().st_size else "immutable=1"
     with contextlib.closing(sqlite3.connect(f"{uri}?{how}", uri=True)) as db:

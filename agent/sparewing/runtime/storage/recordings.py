@@ -57,7 +57,7 @@ class Recordings:
             if file.size >= self._file_bytes or not 0 <= now - file.begun + 1 <= self._file_s:
                 self._close(name)
         if network not in self._open:
-            self._folder.mkdir(parents=True, exist_ok=True)
+            self._folder.mkdir(0o700, parents=True, exist_ok=True)
             self._survey()
         self._make_room(len(records), now)
         if shutil.disk_usage(self._folder).free < KEPT_FREE_BYTES + len(records):
