@@ -5,6 +5,7 @@ import pytest
 from sparewing.config.reading import read_data
 from sparewing.events import CommandEvent
 from sparewing_sitl.backend import Options
+from sparewing_sitl.flight.faults import SCRIPTS
 from sparewing_sitl.scenario import Scenario, load_scenario
 from sparewing_sitl.verdict import judge
 from sparewing_sitl.virtual import fly
@@ -78,3 +79,22 @@ def test_fleets_on_their_own_networks_may_share_ids(tmp_path):
     ledger = fly(scenario, Options(tmp_path))
     assert judge(scenario, ledger).passed
     assert [path.name for path in ledger.recordings] == ["mission@east.tlog", "mission@west.tlog"]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_after_a_storm_of_passing_faults_every_post_is_held_by_one_uav(seed):
+    """Faults strike in every phase of a flight, and on top of each other. Then the crews mend them all."""
+    keys = {
+        "config": "groups/pair.toml",
+        "duration": "16 min",
+        "seed": seed,
+        "telemetry": "sparse",
+        "vehicles": {"recharge": "30 s", "repair": "40 s"},
+        "random": {"rate": "60 /h", "kinds": list(SCRIPTS), "lasts": "25 s", "until": "6 min"},
+    }
+    scenario = read_data(Scenario, keys, folder=SCENARIOS)
+    unheld = scenario.config.dispatch.model_copy(update={"hold_after_losses": 100})
+    scenario = scenario.model_copy(update={"config": scenario.config.model_copy(update={"dispatch": unheld})})
+    ledger = fly(scenario, Options())
+    assert ledger.launches
+    assert sorted(stint.post for stint in ledger.on_post.values()) == list(ledger.posts)

@@ -36,7 +36,7 @@ def motor_out(vehicle: Vehicle, name: str) -> Script:
         vehicle.show(name, Signs(straining | spin, swings={"roll": 0.9}))
     yield 5.0
     vehicle.say(EMERGENCY_TEXT, "Potential Thrust Loss (2)")
-    vehicle.show(name, replace(vehicle.faults[name], unhealthy=signs.PROPULSION))
+    vehicle.show(name, replace(vehicle.faults.get(name, Signs(straining)), unhealthy=signs.PROPULSION))
 
 
 def disarm(vehicle: Vehicle, name: str) -> Script:
@@ -73,13 +73,13 @@ def gps_lost(vehicle: Vehicle, name: str) -> Script:
 
 def gps_glitch(vehicle: Vehicle, name: str) -> Script:
     flagged = {"estimator_flags": 33599}
-    vehicle.mislead_gps(33.0)
+    vehicle.motion.mislead_gps(33.0)
     vehicle.show(name, Signs({"position_variance": 8.7}))
     yield 1.3
     vehicle.say(CRITICAL_TEXT, "GPS Glitch or Compass error")
     vehicle.show(name, Signs(flagged | {"position_variance": 8.4}))
     yield 2.7
-    vehicle.mislead_gps(0.0)
+    vehicle.motion.mislead_gps(0.0)
     vehicle.show(name, Signs(flagged))
 
 

@@ -1,17 +1,16 @@
-"""One simulated copter. It flies straight legs at steady speeds, which is all that the agent can tell."""
+"""One simulated copter. Its flights, its battery and its time on the ground are scripts on the clock."""
 
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from sparewing.geo import EARTH_RADIUS_M, Position
+from sparewing.geo import Position
 from sparewing_sitl.clock import Clock, Script, Task
 from sparewing_sitl.flight import signs
 from sparewing_sitl.flight.encoder import Panel
+from sparewing_sitl.flight.motion import Motion, Place
 from sparewing_sitl.flight.signs import FLYING, Phase, Signs
 
-METRES_A_DEGREE = math.radians(EARTH_RADIUS_M)
 CRUISE_HEIGHT_M = 40.0
 SLOW_BELOW_M = 10.0
 CAPACITY_MAH = 5000
@@ -48,12 +47,6 @@ class VehicleSpec:
         return int(self.id.rpartition("/")[2])
 
 
-class Place(NamedTuple):
-    lat: float
-    lon: float
-    alt_m: float
-
-
 class Vehicle:
     def __init__(self, spec: VehicleSpec, clock: Clock, panel: Panel) -> None:
         self.spec = spec
@@ -67,24 +60,20 @@ class Vehicle:
         self.pad = Place(spec.pad.lat, spec.pad.lon, spec.pad.alt_m or 0.0)
         self.goal = self.pad
         """Where it was last sent."""
+        self.motion = Motion(self.pad, clock, panel)
         self._clock = clock
         self._panel = panel
         self._mode = signs.STABILIZE
         self._flight = self._battery = self._ground_work = Task()
         self._fault_scripts: dict[str, Task] = {}
-        self._gps_error_m = 0.0
         self._switched_on = True
         panel.show("uptime_s", BOOT_S, 1.0, clock.now)
-        self._stop_at(self.pad)
         self.set_charge(100.0)
         self._changed()
 
     @property
     def place(self) -> Place:
-        elapsed = self._clock.now - self._leg_since
-        return Place(
-            *(start + rate * elapsed for start, rate in zip(self._leg_start, self._leg, strict=True))
-        )
+        return self.motion.place
 
     @property
     def flying(self) -> bool:
@@ -115,7 +104,7 @@ class Vehicle:
     def start_at(self, post: Position) -> None:
         """Begin the simulation in the air."""
         self.goal = self._above(post)
-        self._stop_at(self.goal)
+        self.motion.stop_at(self.goal)
         self._enter("on_post", signs.GUIDED)
 
     def launch(self, post: Position, delay_s: float = 0.0, radius_m: float = 0.0) -> None:
@@ -175,39 +164,36 @@ class Vehicle:
     def say(self, severity: int, text: str) -> None:
         self._panel.say(severity, text, self._clock.now)
 
-    def mislead_gps(self, north_m: float) -> None:
-        self._gps_error_m = north_m
-        lat = self.place.lat + north_m / METRES_A_DEGREE
-        self._panel.show("gps_lat", lat, self._leg.lat, self._clock.now)
-
     def _sortie(self, post: Place, delay_s: float, radius_m: float) -> Script:
         yield delay_s
         self._enter("outbound", signs.GUIDED)
-        yield from self._move(self.place._replace(alt_m=post.alt_m), self.spec.climb_m_s)
-        way_s = self._head_for(post, self.spec.speed_m_s)
+        yield from self.motion.move(self.place._replace(alt_m=post.alt_m), self.spec.climb_m_s)
+        way_s = self.motion.head_for(post, self.spec.speed_m_s)
         inside_s = min(way_s, radius_m / self.spec.speed_m_s)
         yield way_s - inside_s
         self._enter("on_post", signs.GUIDED)
         yield inside_s
-        self._stop_at(post)
+        self.motion.stop_at(post)
 
     def _return(self) -> Script:
-        yield from self._move(self.pad._replace(alt_m=self.place.alt_m), self.spec.speed_m_s)
+        yield from self.motion.move(self.pad._replace(alt_m=self.place.alt_m), self.spec.speed_m_s)
         yield from self._land()
 
     def _land(self) -> Script:
         here, ground_m = self.place, self.pad.alt_m
         slow_from = here._replace(alt_m=min(here.alt_m, ground_m + SLOW_BELOW_M))
-        yield from self._move(slow_from, self.spec.descent_m_s)
-        yield from self._move(here._replace(alt_m=ground_m), self.spec.descent_m_s / 3)
+        yield from self.motion.move(slow_from, self.spec.descent_m_s)
+        yield from self.motion.move(here._replace(alt_m=ground_m), self.spec.descent_m_s / 3)
         yield 2.0
         self._park()
 
     def _fall(self, speeds_m_s: list[float], impact: Callable[[], None] | None) -> Script:
         for speed in speeds_m_s[:-1]:
             here = self.place
-            yield from self._move(here._replace(alt_m=max(self.pad.alt_m, here.alt_m - speed / 2)), speed)
-        yield from self._move(self.place._replace(alt_m=self.pad.alt_m), speeds_m_s[-1])
+            yield from self.motion.move(
+                here._replace(alt_m=max(self.pad.alt_m, here.alt_m - speed / 2)), speed
+            )
+        yield from self.motion.move(self.place._replace(alt_m=self.pad.alt_m), speeds_m_s[-1])
         self._enter("wrecked", self._mode)
         if impact:
             impact()
@@ -250,8 +236,8 @@ class Vehicle:
             task.cancel()
         self._fault_scripts.clear()
         self.faults.clear()
-        self._gps_error_m = 0.0
-        self._stop_at(self.pad)
+        self.motion.mislead_gps(0.0)
+        self.motion.stop_at(self.pad)
         self.set_charge(100.0)
         self._enter("parked", signs.STABILIZE)
 
@@ -259,7 +245,7 @@ class Vehicle:
         if self._fault_scripts.get(name) is task and self.phase not in ("falling", "wrecked"):
             self._fault_scripts.pop(name).cancel()
             self.faults.pop(name, None)
-            self.mislead_gps(0.0)
+            self.motion.mislead_gps(0.0)
             if self.phase == "parked":
                 self._begin_ground_work()
             self._changed()
@@ -272,7 +258,7 @@ class Vehicle:
     def _leave(self, because: str, phase: Phase, mode: int, script: Script) -> None:
         if self.phase in ("outbound", "on_post"):
             self.left_because = because
-        self._stop_at(self.place)
+        self.motion.stop_at(self.place)
         self._fly(script)
         self._enter(phase, mode)
 
@@ -292,45 +278,3 @@ class Vehicle:
         self._panel.switch_radio(self.heard)
         for watcher in self.watchers:
             watcher(self)
-
-    def _move(self, goal: Place, speed_m_s: float) -> Script:
-        yield self._head_for(goal, speed_m_s)
-        self._stop_at(goal)
-
-    def _head_for(self, goal: Place, speed_m_s: float) -> float:
-        """Returns how long the way takes."""
-        here = self.place
-        change = Place(goal.lat - here.lat, _wrapped(goal.lon - here.lon), goal.alt_m - here.alt_m)
-        seconds = math.hypot(*_in_metres(change, here.lat)) / speed_m_s
-        if seconds > 1e-3:
-            self._begin_leg(here, Place(*(part / seconds for part in change)))
-        return seconds
-
-    def _stop_at(self, place: Place) -> None:
-        self._begin_leg(place, Place(0.0, 0.0, 0.0))
-
-    def _begin_leg(self, start: Place, per_second: Place) -> None:
-        now, show = self._clock.now, self._panel.show
-        self._leg_start, self._leg, self._leg_since = start, per_second, now
-        north, east, up = _in_metres(per_second, start.lat)
-        show("lat", start.lat, per_second.lat, now)
-        show("gps_lat", start.lat + self._gps_error_m / METRES_A_DEGREE, per_second.lat, now)
-        show("lon", start.lon, per_second.lon, now)
-        show("alt_m", start.alt_m, up, now)
-        show("height_m", start.alt_m - self.pad.alt_m, up, now)
-        show("north_m_s", north)
-        show("east_m_s", east)
-        show("climb_m_s", up)
-        show("speed_m_s", math.hypot(north, east))
-        if north or east:
-            show("yaw", math.atan2(east, north))
-            show("heading_deg", math.degrees(math.atan2(east, north)) % 360)
-
-
-def _in_metres(change: Place, at_lat: float) -> tuple[float, float, float]:
-    east_m = change.lon * METRES_A_DEGREE * math.cos(math.radians(at_lat))
-    return change.lat * METRES_A_DEGREE, east_m, change.alt_m
-
-
-def _wrapped(degrees: float) -> float:
-    return (degrees + 180) % 360 - 180

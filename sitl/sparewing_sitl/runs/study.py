@@ -2,7 +2,9 @@
 
 import gc
 import multiprocessing
+import os
 import signal
+import threading
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -19,6 +21,7 @@ from sparewing_sitl.runs.trial import Assumptions, Result, Trials
 
 CONFIDENCE = 0.99
 MISSIONS_A_BATCH = 25
+MOST_BATCHES = 5000
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,8 @@ def _results(study: Study, jobs: int) -> Iterator[Result]:
     # The first mission fills the kernels' cache, so that the workers need not all compile them.
     yield trials.fly(study.seed, 1)
     numbers = range(2, study.runs + 1)
-    batches = [numbers[at : at + MISSIONS_A_BATCH] for at in range(0, len(numbers), MISSIONS_A_BATCH)]
+    size = max(MISSIONS_A_BATCH, study.runs // MOST_BATCHES)
+    batches = [numbers[at : at + size] for at in range(0, len(numbers), size)]
     jobs = min(jobs, len(batches))
     if jobs <= 1:
         yield from (trials.fly(study.seed, number) for number in numbers)
@@ -139,10 +143,18 @@ _worker: tuple[Trials, int]
 def _start_worker(study: Study) -> None:
     global _worker
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     _worker = Trials(study.config, study.assumptions), study.seed
     # Each full collection would otherwise walk through all that Numba has loaded.
     _worker[0].fly(study.seed, 1)
     gc.freeze()
+
+
+def _end_with_parent() -> None:
+    """A worker whose parent was killed would wait for its next batch for ever."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
 
 
 def _fly_batch(numbers: Iterable[int]) -> list[Result]:
