@@ -183,6 +183,9 @@ class DepotConfig(Table):
     min_battery: Percent = 80.0
     radius: Metres = Field(default=100.0, gt=0)
     """A vehicle that stands farther from `position` is not launched."""
+    max_distance: Metres = Field(default=10_000.0, gt=0)
+    max_descent: Metres = Field(default=0.0, ge=0)
+    """How far below the pad a post may be."""
 
 
 class Coefficients(Table):
