@@ -167,6 +167,7 @@ def test_a_later_schema_is_reached_step_by_step_and_a_failed_step_changes_nothin
 def test_events_are_kept_within_their_age_and_their_number(tmp_path, monkeypatch):
     monkeypatch.setattr(journal, "MAX_EVENTS", 5)
     monkeypatch.setattr(journal, "PAGE_EVENTS", 2)
+    monkeypatch.setattr(journal, "ROWS_AT_ONCE", 3)
     path = tmp_path / journal.FILE_NAME
     with contextlib.closing(Journal(path)) as book:
         book.write({"a": "1"}, [Entry(time, "health", "{}") for time in range(8)], oldest=0)

@@ -27,6 +27,7 @@ VERSION = len(MIGRATIONS)
 MAX_EVENTS = 500_000
 PRUNED_AT_ONCE = 200
 """So that pruning never keeps a command waiting."""
+ROWS_AT_ONCE = 300
 PAGE_EVENTS = 2000
 
 
@@ -105,13 +106,12 @@ class Journal:
             db.execute("BEGIN IMMEDIATE")
             if whole:
                 db.execute("DELETE FROM state")
-            for key, value in changes.items():
-                if value is None:
-                    db.execute("DELETE FROM state WHERE key = ?", (key,))
-                else:
-                    db.execute("REPLACE INTO state VALUES (?, ?)", (key, value))
+            kept = [(key, value) for key, value in changes.items() if value is not None]
+            self._insert("REPLACE INTO state", kept)
+            for key in changes.keys() - dict(kept):
+                db.execute("DELETE FROM state WHERE key = ?", (key,))
             if entries:
-                db.executemany("INSERT INTO events (time, event, body) VALUES (?, ?, ?)", entries)
+                self._insert("INSERT INTO events (time, event, body)", entries)
                 db.execute("DELETE FROM events WHERE id <= last_insert_rowid() - ?", (MAX_EVENTS,))
             db.execute(
                 "DELETE FROM events WHERE id IN (SELECT id FROM events WHERE time < ? LIMIT ?)",
@@ -121,6 +121,13 @@ class Journal:
     def close(self) -> None:
         with contextlib.suppress(sqlite3.Error):
             self._db.close()
+
+    def _insert(self, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
+        """Many rows a statement: after each, this thread must win the interpreter back from the loop."""
+        for start in range(0, len(rows), ROWS_AT_ONCE):
+            some = rows[start : start + ROWS_AT_ONCE]
+            places = ", ".join([f"({', '.join('?' * len(some[0]))})"] * len(some))
+            self._db.execute(f"{statement} VALUES {places}", [value for row in some for value in row])
 
 
 def read_state(path: Path) -> dict[str, str]:
