@@ -117,6 +117,7 @@ async def test_each_action_reaches_the_agent_and_its_journal(browser, tmp_path):
         await button(await open_uav(page, "12"), "Recall").click()
         await confirm(page, "Recall")
         await button(page, "Refuse: Launch UAV 14 to south #2").click()
+        await page.keyboard.press("Escape")
         await button(page.locator("#group"), "Launch a reserve").click()
         await page.get_by_role("dialog").locator("[name=uav]").select_option("22")
         await confirm(page, "Launch")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 from pydantic_core import to_json
@@ -61,7 +62,9 @@ def uav_detail(
     config: Config | None, snapshot: Snapshot, uav: str, timeline: Sequence[Entry]
 ) -> Iterator[bytes]:
     """The body of `/api/v1/uavs/ID`, which is empty if there is no such UAV."""
-    for view in snapshot.uavs:
+    # Configured UAVs come in the configuration's order, which spares building every view to find one.
+    likely = list(config.uavs).index(uav) if config and uav in config.uavs else 0
+    for view in chain(snapshot.uavs[likely : likely + 1], snapshot.uavs):
         yield b""
         if view.id == uav:
             figures = snapshot.figures

@@ -70,6 +70,8 @@ class HttpServer:
         self._worker = ThreadPoolExecutor(1, "sparewing-http")
         self._state = SharedBody(self._begin_state, self._worker)
         self._metrics = SharedBody(self._begin_metrics, self._worker)
+        self._shown: Snapshot | None = None
+        """The snapshot behind the latest state."""
         self._assets = assets.load()
         self._runner = web.AppRunner(
             self._application(),
@@ -179,7 +181,8 @@ class HttpServer:
 
     async def _get_uav(self, request: web.Request) -> web.Response:
         uav = request.match_info["id"]
-        pieces = state.uav_detail(self._source.config, self._snapshot(), uav, self._timeline.of_uav(uav))
+        snapshot = self._shown if self._shown and self._state.is_current else self._snapshot()
+        pieces = state.uav_detail(self._source.config, snapshot, uav, self._timeline.of_uav(uav))
         body = await SharedBody(lambda: pieces, self._worker).get()
         if not body:
             raise web.HTTPNotFound(text=f"no UAV {uav!r} is configured or has been heard")
@@ -216,6 +219,7 @@ class HttpServer:
 
     def _begin_state(self) -> Iterator[bytes]:
         snapshot, status = self._snapshot(), self._source.status()
+        self._shown = snapshot
         serving = {
             "run": self._feed.run,
             "ready": status.waiting_for is None,

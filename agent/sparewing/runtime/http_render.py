@@ -34,14 +34,19 @@ class SharedBody:
         """Whoever asks from now on must see the present state, as after an operator's action."""
         self._outdated = True
 
+    @property
+    def is_current(self) -> bool:
+        """A request made now would share the latest rendering."""
+        if self._body is None or self._outdated:
+            return False
+        return not self._body.done() or time.monotonic() < self._good_until
+
     async def get(self) -> bytes:
         if self._outdated and self._body and not self._body.done():
             await asyncio.wait([self._body])
-        if self._body is None or (
-            self._body.done() and (self._outdated or time.monotonic() >= self._good_until)
-        ):
-            self._outdated = False
+        if self._body is None or not self.is_current:
             self._body = asyncio.get_running_loop().run_in_executor(self._worker, self._join, self._begin())
+            self._outdated = False
         return await asyncio.shield(self._body)
 
     def _join(self, pieces: Iterator[bytes]) -> bytes:
