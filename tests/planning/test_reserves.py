@@ -2,12 +2,13 @@ import itertools
 import json
 import math
 import random
+from unittest.mock import Mock
 
 import pytest
 
 from sparewing.config import parse_config
 from sparewing.errors import InputError
-from sparewing.planning import placement_search
+from sparewing.planning import placement_search, placement_stations
 from sparewing.planning.placement import place_reserves
 from sparewing.planning.reserves import fewest_reserves, with_reserves
 from sparewing.reliability.group import Fleet, Pool, group_reliability
@@ -39,14 +40,14 @@ def test_certainty_and_a_hopeless_rate_are_out_of_reach():
     assert "Not even 10,000 reserves" in ran.out
 
 
-def random_group(seed, fleets):
+def random_group(seed, fleets, scheme=None, centre=None):
     draw = random.Random(seed)
-    scheme = draw.choice(("centralized", "decentralized", "decentralized", "partial"))
+    scheme = scheme or draw.choice(("centralized", "decentralized", "decentralized", "partial"))
     pools = [f"p{n}" for n in range(draw.choice((0, 1, 1, 2)))]
     names = [f"f{n}" for n in range(fleets)]
     data = {
         "group": {"scheme": scheme, "takeover": draw.random() < 0.5, "central": "ops"},
-        "stations": {"ops": {"failure_rate": f"{draw.choice((0, 0.005, 0.05, 0.5))} /h"}},
+        "stations": {"ops": {"failure_rate": f"{centre or draw.choice((0, 0.005, 0.05, 0.5))} /h"}},
         "airframes": {name: {"failure_rate": f"{draw.uniform(0.01, 0.12)} /h"} for name in names + pools},
         "depots": {"pad": {"position": [0, 0]}},
         "reserves": {name: {"airframe": name, "uavs": [], "depot": "pad"} for name in pools},
@@ -96,6 +97,29 @@ def within(prices, budget):
 @pytest.mark.parametrize("seed", range(80))
 def test_the_placement_agrees_with_exhaustive_search(seed):
     config, prices, share = random_group(seed, fleets=2 + seed % 2)
+    assert_cheapest(config, prices, share)
+
+
+def weak_centre(seed):
+    """Cheap pools behind a central station that often fails, so that spares and pools pull different ways."""
+    draw = random.Random(seed)
+    config, prices, _ = random_group(seed, fleets=3, scheme="decentralized", centre=draw.uniform(0.1, 0.7))
+    return (
+        config,
+        prices | {pool: round(prices[pool] / 3) for pool in config.reserves},
+        draw.uniform(0.6, 0.95),
+    )
+
+
+@pytest.mark.parametrize("seed", [35, 58, 151, 173, 216, 261, 317])
+def test_so_it_does_where_the_first_chord_asks_too_little(seed, monkeypatch):
+    search = Mock(wraps=placement_stations.cheapest)
+    monkeypatch.setattr(placement_stations, "cheapest", search)
+    assert_cheapest(*weak_centre(seed))
+    assert search.call_count > 1
+
+
+def assert_cheapest(config, prices, share):
     required = share * reliability_of(config, dict.fromkeys(prices, 30))
     best = place_reserves(config, prices, required=required).cheapest
     counts = {place.name: place.count for place in best.places}

@@ -152,7 +152,7 @@ def test_the_winner_is_a_configuration_with_the_planned_reliability(tmp_path):
 def test_simulate_flies_the_winner(tmp_path):
     path = tmp_path / "winner.toml"
     plan_json("strategy --hours 2min --only single-uavs", RELAY, "--write-config", path)
-    ran = sparewing("simulate", path)
+    ran = sparewing("simulate --no-recording", path)
     assert ran.status == 0, ran
 
 

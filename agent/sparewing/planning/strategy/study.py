@@ -15,7 +15,7 @@ from sparewing.config.units import Count, Degrees, Hours, Metres, MetresPerSecon
 from sparewing.planning.strategy.catalogue import STRATEGIES, Strategy, parse_choice, parse_strategy
 
 MAX_POSTS = 200
-MAX_RESERVES = 100
+MAX_RESERVES = 50
 MAX_AIRFRAMES = 20
 MINUTE = 1 / 60
 
