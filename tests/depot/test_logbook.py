@@ -52,6 +52,12 @@ def test_a_repeat_gets_the_latest_status_even_after_a_restart_and_its_expiry(des
     assert desk.orders == [("activate", "a")]
 
 
+def test_any_text_will_do_as_a_reason(desk):
+    desk.activate("a")
+    assert desk.report("a", "failed", "caf\udce9" * 10_000).encode().count(b"caf?") == 125
+    assert len(desk.disk["command/a"]) < 1000
+
+
 def test_a_status_never_goes_back(desk):
     desk.activate("a")
     desk.report("a", "on_station")

@@ -66,10 +66,8 @@ async def test_it_flies_to_the_post_at_the_commanded_height_and_reports_each_sta
     assert bench.ready == []
 
 
-@pytest.mark.parametrize(("alt_m", "climb_m", "final_m"), [(None, 30, 518), (450, 5, 450)])
-async def test_without_a_height_or_for_a_post_below_it_it_still_climbs(
-    bench, copter, alt_m, climb_m, final_m
-):
+@pytest.mark.parametrize(("alt_m", "climb_m", "final_m"), [(None, 30, 518), (491, 5, 491)])
+async def test_without_a_height_or_for_a_low_post_it_still_climbs(bench, copter, alt_m, climb_m, final_m):
     assert await launch(bench, post=POST | {"alt_m": alt_m}) == STAGES
     assert [sent.param7 for sent in copter.commands if sent.command == TAKEOFF] == [climb_m]
     assert copter.target[2] == final_m
@@ -148,7 +146,15 @@ async def test_a_vehicle_that_is_not_ready_is_neither_listed_nor_touched(bench, 
     assert (bench.ready, copter.orders) == ([], [])
 
 
-@pytest.mark.parametrize(("post", "words"), [(None, "no place"), (POST | {"alt_m": 1700}, "1212 m above")])
+@pytest.mark.parametrize(
+    ("post", "words"),
+    [
+        (None, "no place"),
+        (POST | {"alt_m": 1700}, "1212 m above"),
+        (POST | {"alt_m": 40}, "448 m below"),
+        (POST | {"lat": 8.5, "lon": 47.4}, "max_distance is 10000 m"),
+    ],
+)
 async def test_a_post_that_makes_no_sense_is_rejected(bench, copter, post, words):
     assert await launch(bench, post=post) == ["rejected"]
     assert words in bench.reason

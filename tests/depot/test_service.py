@@ -38,6 +38,23 @@ async def test_a_recall_ends_the_launch_under_way(bench):
     assert (bench.statuses("a"), bench.statuses("r")) == (["accepted"], ["accepted"])
 
 
+async def test_a_cancelled_launch_may_tidy_up_before_the_recall_starts(bench):
+    class Tidy(Slow):
+        async def launch(self, command):
+            try:
+                await super().launch(command)
+            finally:
+                await self.clock.sleep(2)
+                self.done.append("door shut")
+
+    depot = await bench.start(Tidy)
+    bench.tell(command, "a")
+    await bench.run(1)
+    bench.tell(recall, "r")
+    await bench.run(5)
+    assert depot.done == ["launch 4", "door shut", "recall 4"]
+
+
 async def test_a_uav_that_went_out_is_not_vouched_for_until_its_author_says_that_it_is_back(bench):
     await bench.start(Slow)
     assert bench.ready == ["4", "5"]

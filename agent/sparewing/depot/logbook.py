@@ -11,7 +11,16 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from sparewing.protocol import Ack, BadMessage, Command, DepotState, Sortie, Status, timestamp
+from sparewing.protocol import (
+    MAX_REASON_CHARS,
+    Ack,
+    BadMessage,
+    Command,
+    DepotState,
+    Sortie,
+    Status,
+    timestamp,
+)
 
 KEEP_S = 3600.0
 """How long an id is remembered after its command has expired."""
@@ -216,6 +225,9 @@ class Logbook:
             self._step.records["forgotten_until"] = json.dumps(self._forgotten_until)
 
     def _keep(self, id: str, entry: _Entry) -> None:
+        if entry.reason:
+            # It may be a tool's whole output, in any encoding.
+            entry.reason = entry.reason[:MAX_REASON_CHARS].encode(errors="replace").decode()
         self._entries[id] = entry
         self._step.records[f"command/{id}"] = entry.model_dump_json(exclude_defaults=True)
 

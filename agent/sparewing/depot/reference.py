@@ -13,6 +13,7 @@ from sparewing.depot.service import Depot, Refused
 from sparewing.depot.vehicle import FRESH_S, Vehicle
 from sparewing.depot.wire import Message, mavlink
 from sparewing.errors import InputError
+from sparewing.geo import Position, distance_m
 from sparewing.protocol import Command, Status
 from sparewing.runtime.loop import cancel
 
@@ -33,12 +34,20 @@ class ReferenceDepot(Depot):
             return None
         if command.post is None:
             return "the command names no place to fly to"
-        vehicle = self.radio.vehicles[command.uav]
+        vehicle, settings = self.radio.vehicles[command.uav], self._settings
         if reason := self._objection(command.uav):
             return f"UAV {command.uav} is not ready: {reason}"
         height = self._altitude_m(command, vehicle) - _pad_m(vehicle)
         if height > MAX_HEIGHT_M:
             return f"the post is {height:.0f} m above the pad, and the limit is {MAX_HEIGHT_M:.0f} m"
+        if -height > settings.max_descent:
+            return (
+                f"the post is {-height:.0f} m below the pad, and max_descent is {settings.max_descent:g} m;"
+                " a post's height counts from sea level"
+            )
+        away = distance_m(settings.position, Position(command.post.lat, command.post.lon))
+        if away > settings.max_distance:
+            return f"the post is {away:.0f} m away, and max_distance is {settings.max_distance:g} m"
         return None
 
     def ready(self) -> Iterable[str]:

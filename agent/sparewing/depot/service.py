@@ -26,6 +26,8 @@ from sparewing.runtime.station import file_name
 
 POLL_S = 1.0
 STATE_EVERY_S = 10.0
+TIDY_UP_S = 5.0
+"""How long a cancelled order may take to end before the next one starts."""
 
 log = logging.getLogger(__name__)
 
@@ -239,7 +241,9 @@ class Depot(ABC):
     async def _carry_out(
         self, order: Command, work: Callable[[Command], Awaitable[None]], earlier: asyncio.Task[None] | None
     ) -> None:
-        await loop.cancel(earlier)
+        if earlier:
+            await asyncio.wait([earlier], timeout=TIDY_UP_S)
+            await loop.cancel(earlier)
         try:
             await work(order)
         except Refused as refusal:
@@ -261,7 +265,7 @@ class Depot(ABC):
             await self.clock.sleep(POLL_S)
 
     def _publish_state(self) -> None:
-        ready = list(self.ready())
+        ready = [str(uav) for uav in self.ready()]
         state = self._logbook.state(() if self._disk_problem else ready, self.clock.unix_time())
         old, due = self._published, self.clock.now() >= self._published_at + STATE_EVERY_S
         if self._online.is_set() and (

@@ -61,6 +61,8 @@ class Craft:
         vehicle = self.vehicle
         if not await vehicle.until(lambda: copter.is_copter(vehicle), READY_WITHIN_S):
             raise self.instance.failure("is not an ArduCopter")
+        # It got ahead while the others were being started, and answers nothing until the clock is there.
+        await vehicle.clock.sleep(self.instance.time - vehicle.clock.now())
         for kind, rate in BENCH_STREAMS_HZ.items():
             number = getattr(mavlink, f"MAVLINK_MSG_ID_{kind}")
             await self.order(f"send {kind}", mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, number, 1e6 / rate)

@@ -19,6 +19,8 @@ CLONE_NEWNET = 0x40000000
 PR_SET_PDEATHSIG = 1
 SIOCSIFFLAGS = 0x8914
 IFF_UP = 1
+BACKLOG_BYTES = 4096
+"""A sped-up SITL waits while its output is not taken, so a small buffer keeps it from running away."""
 
 
 def _call(function: str, *arguments: int) -> None:
@@ -59,6 +61,7 @@ def main(parent: str, channel: str, port: str, *command: str) -> str | None:
         socket.socket(fileno=int(channel)) as way_out,
         socket.create_server(("127.0.0.1", int(port))) as door,
     ):
+        door.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, BACKLOG_BYTES)
         socket.send_fds(way_out, [b"."], [door.fileno()])
     try:
         os.execv(command[0], command)

@@ -10,7 +10,7 @@ from statistics import median
 
 from sparewing.config.base import split_uav_id
 from sparewing.errors import InputError, SparewingError
-from sparewing.events import Event
+from sparewing.events import Event, SummaryEvent
 from sparewing.runtime.loop import cancel
 from sparewing_sitl.ardupilot import parameters
 from sparewing_sitl.ardupilot.clock import SteppedClock
@@ -76,6 +76,7 @@ class Mission:
         self._crafts: dict[str, Craft] = {}
         self._witnesses: list[Witness] = []
         self._began = 0.0
+        self._over = False
         self.ledger = Ledger(tuple(self._site.posts), scenario.duration)
 
     @property
@@ -105,6 +106,7 @@ class Mission:
                 scripts += [tasks.create_task(self._inject(fault)) for fault in self._scenario.timeline()]
                 await self._clock.sleep(self._scenario.duration)
             finally:
+                self._over = True
                 await cancel(*scripts)
 
     async def _start_craft(self, uav: str, stack: AsyncExitStack) -> Craft:
@@ -203,6 +205,8 @@ class Mission:
             self._options.on_progress(min(self._t, self._scenario.duration))
 
     def _on_event(self, station: str, event: Event) -> None:
+        if self._over and not isinstance(event, SummaryEvent):
+            return  # The stations see each other being stopped.
         self.ledger.said(self._t, station, event)
         self._options.on_event(*self.ledger.events[-1])
 

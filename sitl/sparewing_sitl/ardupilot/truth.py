@@ -12,7 +12,7 @@ AT_ONCE = ("silent", "disarm")
 
 
 class Witness:
-    """It goes by the simulator's own state, not by the autopilot's estimate or the agent's events."""
+    """It goes by where the simulator has put the vehicle, never by the agent's events."""
 
     def __init__(self, craft: Craft, motors: int, site: Site, ledger: Ledger) -> None:
         self._craft = craft
@@ -24,6 +24,8 @@ class Witness:
     def look(self, t: float) -> None:
         craft, ledger, vehicle = self._craft, self._ledger, self._craft.vehicle
         state, target = vehicle.latest("SIM_STATE"), vehicle.latest("POSITION_TARGET_GLOBAL_INT")
+        # SITL's barometer is some 4 % off, so a commanded height is compared with the autopilot's own.
+        fix = vehicle.latest("GLOBAL_POSITION_INT")
         if state is None:
             return
         was_in_air, self._in_air = self._in_air, state.alt - self._site.ground_m > OFF_THE_GROUND_M
@@ -33,7 +35,7 @@ class Witness:
         fatal = next((kind for kind in self._fatal if craft.faults[kind]), None)
         if fatal or not (here and self._in_air and vehicle.armed and vehicle.mode == GUIDED):
             ledger.left(t, craft.uav, fatal or self._why_it_left())
-        elif target and abs(state.alt - target.alt) <= AT_HEIGHT_M:
+        elif target and fix and abs(fix.alt / 1e3 - target.alt) <= AT_HEIGHT_M:
             # One that only passes over a post does not hold it.
             bound_for = self._site.post_near(None, target.lat_int / 1e7, target.lon_int / 1e7)
             if bound_for == here:
