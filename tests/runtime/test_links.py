@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import errno
 import os
 import socket
 import sys
@@ -8,7 +9,7 @@ import pytest
 
 from sparewing.config.endpoint import Device, Socket, parse_link
 from sparewing.errors import SparewingError
-from sparewing.runtime.links import base, datagrams, make_link, recvmmsg, tcp_server
+from sparewing.runtime.links import SerialPort, base, datagrams, make_link, recvmmsg, tcp_server
 from tests.support.waiting import until
 
 
@@ -234,3 +235,16 @@ async def test_a_serial_device_is_waited_for_and_may_be_plugged_in_again(tmp_pat
             os.close(port)
             await until(lambda: not watched.link.is_open)
         assert any("unplugged" in state for state in watched.states if state)
+
+
+async def test_a_link_goes_on_trying_whatever_its_driver_raises(tmp_path, monkeypatch):
+    failures = [FileNotFoundError(errno.ENOENT, ""), RuntimeError("a quirk of the driver")]
+
+    def fail(_):
+        raise failures.pop() if len(failures) > 1 else failures[0]
+
+    monkeypatch.setattr(SerialPort, "_open_port", fail)
+    async with opened(f"{tmp_path}/radio") as watched:
+        await until(lambda: len(watched.states) == 2)
+    assert "a quirk of the driver" in watched.states[0]
+    assert "no such device" in watched.states[1]

@@ -118,6 +118,13 @@ async def test_a_fault_in_a_callback_does_not_end_the_connection(url, caplog):
         assert "ValueError" in caplog.text
 
 
+async def test_a_failure_of_the_client_library_is_reported_and_outlived(url):
+    async with Client(url, "station", settings=MqttConfig(password="x" * 70_000)) as station:
+        assert "in the MQTT client" in (await until(lambda: station.states))[0]
+        station._password = None
+        await until(lambda: station.connected)
+
+
 async def test_the_embedded_broker_outlives_bytes_that_are_not_mqtt(capfd):
     async with EmbeddedBroker("127.0.0.1", 0) as broker, Client(broker.url, "station", "#").up() as station:
         for junk in (b"GET / HTTP/1.1\r\n\r\n", b"\x10\xff\xff\xff\xff\xff", b"\x10\x02\x00", b""):

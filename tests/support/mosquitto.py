@@ -115,9 +115,12 @@ class Client(Connection):
             client_id=name,
             subscriptions=subscriptions,
             will=will,
-            on_message=lambda *message: self.messages.append(message),
+            on_message=self._note,
             on_state=self.states.append,
         )
+
+    def _note(self, *message):
+        self.messages.append(message if self.states[-1:] == [None] else ("before the connection", *message))
 
     @contextlib.asynccontextmanager
     async def up(self):

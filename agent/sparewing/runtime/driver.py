@@ -101,8 +101,11 @@ class Driver:
             self.core.set_wall_clock(unix_time, now)
         return now
 
+    def _next_due(self) -> float:
+        return min(self.core.deadline, self._last + PULSE_S * self._clock.speed)
+
     def _schedule(self) -> None:
-        due = min(self.core.deadline, self._last + PULSE_S * self._clock.speed)
+        due = self._next_due()
         if due < self._due and not self.stopped:
             if self._timer:
                 self._timer.cancel()
@@ -112,5 +115,9 @@ class Driver:
             )
 
     def _wake(self) -> None:
-        self._due = math.inf
-        self.catch_up()
+        due, self._due = self._due, math.inf
+        if self._next_due() > due:
+            # Frames have stepped the core meanwhile. Draining would only split their batches.
+            self._schedule()
+        else:
+            self.catch_up()

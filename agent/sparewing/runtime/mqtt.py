@@ -25,7 +25,6 @@ TIMEOUT_S = 5.0
 FIRST_RETRY_S = 0.2
 LONGEST_RETRY_S = 1.0
 FLUSH_S = 1.0
-MAX_INCOMING = 10_000
 MAX_IN_FLIGHT = 1000
 MAX_BACKGROUND = 5000
 BACKGROUND_WINDOW = 16
@@ -63,7 +62,7 @@ class Connection:
     ) -> None:
         self.url = url or settings.url or embedded_url(*parse_address(settings.listen))
         self.dropped = 0
-        """Messages, either way, that found a queue full or the broker gone."""
+        """Messages that found a queue full or the broker gone."""
         self._tls = client_context(settings) if self.url.startswith("mqtts:") else None
         self._password = settings.password.get_secret_value() if settings.password else None
         self._username = settings.username or ((name or client_id) if self._password else None)
@@ -76,6 +75,8 @@ class Connection:
         self._problem: str | None = "not tried yet"
         self._in_flight: set[asyncio.Task[None]] = set()
         self._background: deque[Publish] = deque(maxlen=MAX_BACKGROUND)
+        self._early: deque[aiomqtt.Message] = deque(maxlen=MAX_IN_FLIGHT)
+        """What came before `on_state` could be told of the subscription."""
         self._task: asyncio.Task[None] | None = None
 
     @property
@@ -134,10 +135,12 @@ class Connection:
         pause = FIRST_RETRY_S
         while True:
             client = self._make_client()
+            self._early.clear()
             try:
                 async with client:
                     await self._serve(client)
-            except (aiomqtt.MqttError, _Refused) as error:
+            except Exception as error:  # noqa: BLE001
+                # aiomqtt lets some of paho's errors through, and nothing may end the retries.
                 was_up = self._problem is None
                 pause = FIRST_RETRY_S if was_up else min(2 * pause, LONGEST_RETRY_S)
                 self._report(f"lost the broker at {self.url}" if was_up else self._explain(error))
@@ -155,13 +158,20 @@ class Connection:
         try:
             self._report(None)
             self._fill_window()
-            async for message in client.messages:
-                with _logging_faults():
-                    self._on_message(message.topic.value, message.payload, bool(message.retain))
+            while self._early:
+                self._receive(self._early.popleft())
+            await anext(client.messages)  # None is ever queued, so this only waits for the end.
         finally:
             self._client = None
             for task in self._in_flight:
                 task.cancel()
+
+    def _receive(self, message: aiomqtt.Message) -> None:
+        if self._client is None:
+            self._early.append(message)
+            return
+        with _logging_faults():
+            self._on_message(message.topic.value, message.payload, bool(message.retain))
 
     def _report(self, problem: str | None) -> None:
         if problem != self._problem:
@@ -170,12 +180,13 @@ class Connection:
                 self._on_state(problem)
 
     def _make_client(self) -> aiomqtt.Client:
-        connection = self
+        receive = self._receive
 
-        class CountingQueue(asyncio.Queue[aiomqtt.Message]):
+        class Unqueued(asyncio.Queue[aiomqtt.Message]):
+            """Hands each message on as it is read, so a flood waits at the broker and not in our memory."""
+
             def put_nowait(self, item: aiomqtt.Message) -> None:
-                connection.dropped += self.full()
-                super().put_nowait(item)
+                receive(item)
 
         address = urlsplit(self.url)
         will = self._will
@@ -190,8 +201,7 @@ class Connection:
             clean_session=True,
             keepalive=KEEPALIVE_S,
             timeout=TIMEOUT_S,
-            queue_type=CountingQueue,
-            max_queued_incoming_messages=MAX_INCOMING,
+            queue_type=Unqueued,
             max_inflight_messages=MAX_IN_FLIGHT,
             max_queued_outgoing_messages=MAX_IN_FLIGHT,
             # With Nagle's algorithm a command waits for the acknowledgement of the packet before it.
@@ -204,6 +214,8 @@ class Connection:
         cause = error.__context__
         if isinstance(error, _Refused):
             return f"{broker} does not let this client read {error}; check its access control list"
+        if not isinstance(error, aiomqtt.MqttError):
+            return f"cannot connect to {broker}: {type(error).__name__} in the MQTT client"
         if isinstance(error, aiomqtt.exceptions.MqttConnectError):
             mend = "; check [mqtt] username and password" if _is_about_login(error) else ""
             return f"{broker} refused the login: {str(error.rc).lower()}{mend}"

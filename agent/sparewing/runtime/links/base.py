@@ -59,7 +59,12 @@ class Link(ABC):
 
     async def _keep_open(self) -> None:
         while True:
-            self._report(await self._serve())
+            try:
+                problem = await self._serve()
+            except Exception as error:  # noqa: BLE001
+                # Not all that a device driver raises is an OSError, and nothing may end the retries.
+                problem = repr(error)
+            self._report(problem)
             await asyncio.sleep(RETRY_S)
 
     def _lose(self, count: int) -> None:

@@ -11,7 +11,7 @@ from sparewing.runtime.links.base import BATCH_S, Chunks, OnData, Reader
 
 BUFFER_BYTES = 8 << 20
 """What we ask for. Linux grants at most `net.core.rmem_max`."""
-BATCH_DATAGRAMS = 1024
+BATCH_DATAGRAMS = 256
 """After this many the rest of the agent gets its turn."""
 OVERHEAD_BYTES = 768
 """About what a system charges to the buffer for a datagram, beside its data."""
