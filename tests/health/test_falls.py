@@ -50,7 +50,22 @@ def test_braking_at_full_throttle_is_no_fall_but_sinking_on_is():
         station.run(0.25)
     assert station.states() == {"healthy"}
     vehicle.sink(8)
-    assert station.run(1).verdict() == ("failed", "propulsion")
+    assert station.run(1.5).verdict() == ("failed", "propulsion")
+
+
+def test_gentle_braking_is_no_fall_at_any_stream_rate():
+    vehicle, station = flying()
+    vehicle.set("vfr_hud", throttle=100)
+    for step in range(200):
+        station.now += 0.02
+        station.hear(b"".join(vehicle.sink(9 - 0.03 * step).frames(station.now)))
+    assert station.states() == {"healthy"}
+
+
+def test_a_hexacopter_on_five_motors_may_descend_to_land():
+    vehicle, station = flying(type=HEXA)
+    vehicle.outputs(*PINNED).sink(1.5).set("vfr_hud", throttle=50)
+    assert station.run(30).verdict() == ("degraded", "propulsion")
 
 
 def test_a_dive_that_the_autopilot_asked_for_is_no_fall():

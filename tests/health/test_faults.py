@@ -13,7 +13,11 @@ CRITICAL = mav.MAV_STATE_CRITICAL
 DEGRADATIONS = {
     "motor 2 stays": ("propulsion", lambda v: v.outputs(1150, 1950)),
     "loss of thrust": ("propulsion", lambda v: v.unhealthy(mav.MAV_SYS_STATUS_SENSOR_PROPULSION)),
-    "2.0 m/s at full throttle": ("propulsion", lambda v: v.sink(2).set("vfr_hud", throttle=100)),
+    "2.0 m/s at full throttle": (
+        "propulsion",
+        lambda v: v.set("heartbeat", type=1, custom_mode=10).sink(2).set("vfr_hud", throttle=100),
+    ),
+    "motor 4 works 300 µs": ("propulsion", lambda v: v.outputs(1500, 1600, 1600, 1800)),
     "warns of its battery": ("battery", lambda v: v.set("battery_status", charge_state=2)),
     "12.6 V, 18 %": ("battery", lambda v: v.set("sys_status", battery_remaining=18)),
     "to 10.5 V": ("battery", lambda v: v.set("sys_status", voltage_battery=10_500)),

@@ -60,7 +60,7 @@ def test_one_id_on_two_named_networks_is_two_uavs():
 
 @pytest.mark.parametrize("second", [{"uptime_s": 0}, {"uptime_s": 5000}, {"uptime_s": 100}], ids=str)
 def test_two_vehicles_with_one_id_are_raised_and_not_merged(second):
-    vehicle, station = flying()
+    _, station = flying()
     station.vehicles.append(other := Vehicle(**second).move(400))
     station.run(30)
     assert (station.verdict(), station.uav().position) == (("degraded", "cyber"), None)

@@ -100,7 +100,8 @@ def test_without_a_configuration_it_watches_everyone_and_commands_nothing(fleet,
 
 def test_a_log_of_a_named_network_finds_its_uavs(tmp_path, capsys):
     (config := tmp_path / "east.toml").write_text(
-        '[airframes.a]\nfailure_rate = "1e-2 /h"\n[fleets.f]\nairframe = "a"\nnetwork = "east"\nactive = [1]\n'
+        '[airframes.a]\nfailure_rate = "1e-2 /h"\n'
+        '[fleets.f]\nairframe = "a"\nnetwork = "east"\nactive = [1]\n'
     )
     command = ["replay", str(flight("rc-lost")), "--config", str(config), "--json"]
     assert main(command) == 0

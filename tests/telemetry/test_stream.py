@@ -65,7 +65,7 @@ def test_a_frame_with_an_unknown_id_is_counted_and_is_no_bad_bytes():
 
 def test_a_frame_inside_a_file_transfer_is_not_telemetry():
     outer = bytes(message("file_transfer_protocol", payload=list((V1 + b"x" * 251)[:251])).pack(_encoder))
-    assert scan(outer[:100], outer[100:]) == [outer]
+    assert scan(V2, outer[:100], outer[100:]) == [V2, outer]
 
 
 def test_each_sender_has_its_own_buffer():

@@ -14,6 +14,7 @@ DIM, BOLD, RED, GREEN, YELLOW, CYAN = "2", "1", "1;31", "32", "33", "1;36"
 STATE_STYLES = {"unknown": DIM, "healthy": GREEN, "degraded": YELLOW, "failed": RED, "silent": RED}
 POST_STYLES = {"covered": GREEN, "vacant": RED, "held": RED, "unaccounted": RED, "waiting": DIM}
 TROUBLED_STAGES = ("rejected", "failed", "expired", "cancelled")
+SAY_NO_PLACE = ("on the ground", "alive, no health data")
 NAMED_AT_MOST = 12
 NOTE = "1;35"
 
@@ -22,11 +23,8 @@ def describe(event: events.Event) -> tuple[str, str, str]:
     """A label, a sentence, and a terminal style. The label says in words what the style says in colour."""
     match event:
         case events.HealthEvent():
-            where = (
-                ""
-                if event.flying or event.state == "unknown" or "ground" in event.reason
-                else " (on the ground)"
-            )
+            plain = event.flying or event.state == "unknown" or event.reason in SAY_NO_PLACE
+            where = "" if plain else " (on the ground)"
             return event.state, f"UAV {event.uav}{where}: {event.reason}", STATE_STYLES[event.state]
         case events.CommandEvent():
             target = f" for {event.replaces}" if event.replaces and event.kind == "activate" else ""
@@ -37,8 +35,10 @@ def describe(event: events.Event) -> tuple[str, str, str]:
             style = RED if event.stage in TROUBLED_STAGES else CYAN if event.stage == "proposed" else DIM
             return "command", text, style
         case events.PostEvent():
+            # The command just before has said why.
+            reason = "" if event.state in ("filling", "relieving") else event.reason
             holder = f", UAV {event.uav}" if event.uav else ""
-            text = _with(f"{event.fleet} {event.post} {event.state.replace('_', ' ')}{holder}", event.reason)
+            text = _with(f"{event.fleet} {event.post} {event.state.replace('_', ' ')}{holder}", reason)
             return "post", text, POST_STYLES.get(event.state, YELLOW)
         case events.ReliabilityEvent():
             text = (

@@ -27,6 +27,7 @@ class HealthLimits(Table):
     max_sink: MetresPerSecond = Field(default=5.0, gt=0)
     max_wingborne_sink: MetresPerSecond = Field(default=12.0, gt=0)
     full_output: Positive = 1900.0
+    max_output_spread: Positive = 250.0
 
     min_voltage: Volts = Field(default=0.0, ge=0)
     max_voltage_sag: Percent = Field(default=10.0, gt=0)
@@ -54,6 +55,7 @@ class HealthLimits(Table):
     battery_coefficient: Coefficient = 10.0
     thrust_coefficient: Coefficient = 20.0
     wind_coefficient: Coefficient = 5.0
+    control_coefficient: Coefficient = 10.0
     sensor_coefficient: Coefficient = 10.0
     link_coefficient: Coefficient = 3.0
     load_coefficient: Coefficient = 5.0

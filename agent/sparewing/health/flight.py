@@ -51,7 +51,8 @@ def _took_off(u: Uav, now: float) -> bool:
     if _says_down(u):
         u.airborne_hint_at = np.nan
         return False
-    if _says_airborne(u):
+    # A motor at full output is no idling, and a copter that loses one at take-off never gets high.
+    if _says_airborne(u) or u.pinned_motor > 0:
         return True
     if np.isnan(u.height_m):
         # With heartbeats alone, only ArduCopter's word is good: it says ACTIVE, armed, when it is not landed.

@@ -79,7 +79,7 @@ def _derive(u: Uav, limits: HealthLimits, kind: int, passed_s: float, now: float
     elif kind == GPS_RAW_INT:
         signals.on_gps(u)
     elif kind == SERVO_OUTPUT_RAW:
-        signals.on_outputs(u, limits)
+        signals.on_outputs(u, limits, passed_s, now)
     elif kind == VFR_HUD:
         u.usual_throttle_percent = signals.smoothed(
             u.usual_throttle_percent, u.throttle_percent, passed_s, signals.SMOOTHING_S
@@ -105,14 +105,15 @@ def _forget_signals(u: Uav, kind: int) -> None:
         u.tilt_deg = u.tilt_error_deg = u.upset_since = np.nan
         u.upset_samples = 0
     elif kind == GLOBAL_POSITION_INT:
-        u.speed_m_s, u.fast_sink_samples = np.nan, 0
+        u.speed_m_s = u.powerless_since = u.unbraked_since = np.nan
+        u.fast_sink_samples = 0
     elif kind == SYS_STATUS:
         u.voltage_v = u.percent = np.nan
         u.sensors_lost = 0
     elif kind == GPS_RAW_INT:
         u.hdop = np.nan
     elif kind == SERVO_OUTPUT_RAW:
-        u.pinned_motor = 0
+        u.pinned_motor, u.spread_us = 0, np.nan
     elif kind == VFR_HUD:
         u.usual_throttle_percent = np.nan
     elif kind == BATTERY_STATUS:

@@ -85,8 +85,11 @@ class Signals(Contact):
 
     speed_m_s: float
     fast_sink_samples: Small
-    """Positions in a row with a sink beyond the limit that did not ease."""
-    last_sink_m_s: float
+    """Positions in a row with a sink beyond the limit."""
+    powerless_since: float
+    """It has been sinking at full power since then, and since `unbraked_since` without slowing."""
+    unbraked_since: float
+    peak_sink_m_s: float
     descending_at: float
     last_height_m: float
     jump_m: float
@@ -97,6 +100,10 @@ class Signals(Contact):
     outputs_are_motors: bool
     pinned_motor: Small
     """The motor that is at full output while another idles, from 1; 0 for none."""
+    pinned_at: float
+    hardest_motor: Small
+    spread_us: float
+    usual_spread_us: float
     usual_throttle_percent: float
 
     sensors_seen_healthy: int

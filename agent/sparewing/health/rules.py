@@ -10,6 +10,7 @@ from sparewing.health.contact import faded
 from sparewing.health.flight import AIRBORNE_M, STILL_M_S, TEXT_COUNTS_S
 from sparewing.health.record import Uav
 from sparewing.health.rule import Level, Rules
+from sparewing.health.signals import FULL_THROTTLE_PERCENT, PINNED_COUNTS_S, at_full_power
 from sparewing.reliability.jit import kernel_part
 from sparewing.telemetry.dialect import Message
 from sparewing.telemetry.dialect import mavlink as mav
@@ -25,7 +26,6 @@ ESTIMATOR = (Message.EKF_STATUS_REPORT, Message.ESTIMATOR_STATUS)
 EVIDENCE = (HEARTBEAT, STATUS, PACK, TEXT, *ESTIMATOR)
 STATUS_INDEX = int(STATUS)
 
-FULL_THROTTLE_PERCENT = 95.0
 UPSET_COUNTS_S = 1.5
 DROPOUTS = 2.5
 """Three in a minute, as the count fades."""
@@ -46,19 +46,24 @@ def _lost_sensors(u: Uav) -> str:
 # A fall. Each rule asks for two independent signs, and each sign for two samples.
 
 
-@rule(FELL, "propulsion", "motor {u.pinned_motor} at full output while tumbling, tilted {u.tilt_deg:.0f}°",
+@rule(FELL, "propulsion", "motor {u.hardest_motor} at full output while tumbling, tilted {u.tilt_deg:.0f}°",
       ATTITUDE, POSITION, OUTPUTS)  # fmt: skip
 def tumbling_on_lost_motor(u: Uav, limits: Limits, now: float, ease: float) -> bool:
     """With more than four motors it may yet recover, unless it has turned over or is dropping."""
     lost = u.tilt_deg > 90 or u.fast_sink_samples > 0 or (u.motors == 4 and u.sink_m_s > STILL_M_S)
-    return u.pinned_motor > 0 and now - u.upset_at < UPSET_COUNTS_S and lost
+    return now - u.pinned_at < PINNED_COUNTS_S and now - u.upset_at < UPSET_COUNTS_S and lost
 
 
 @rule(FELL, "propulsion", "sinking at {u.sink_m_s:.1f} m/s at full power", POSITION)
 def falling_at_full_power(u: Uav, limits: Limits, now: float, ease: float) -> bool:
     """Full power in a fast descent is braking if the sink eases."""
-    full_power = u.pinned_motor > 0 or u.throttle_percent >= FULL_THROTTLE_PERCENT
-    return u.hovering and not u.aerobatic and full_power and u.fast_sink_samples >= 3
+    return u.fast_sink_samples >= 2 and now - u.unbraked_since >= 1
+
+
+@rule(FELL, "propulsion", "cannot hold its height at full power, and is down to {u.height_m:.0f} m", POSITION)
+def coming_down_at_full_power(u: Uav, limits: Limits, now: float, ease: float) -> bool:
+    """Braking, or finding a new balance without a motor, takes a few seconds at most."""
+    return now - u.powerless_since >= 8
 
 
 @rule(
@@ -80,10 +85,10 @@ def overturned(u: Uav, limits: Limits, now: float, ease: float) -> bool:
     )
 
 
-@rule(FELL, "propulsion", "on the ground with motor {u.pinned_motor} at full output", POSITION, hold_s=3)
-def grounded_on_lost_motor(u: Uav, limits: Limits, now: float, ease: float) -> bool:
+@rule(FELL, "propulsion", "on the ground at full power", POSITION, hold_s=3)
+def grounded_at_full_power(u: Uav, limits: Limits, now: float, ease: float) -> bool:
     still = abs(u.sink_m_s) < 0.5 and u.speed_m_s < 0.5
-    return u.pinned_motor > 0 and still and abs(u.height_m) < AIRBORNE_M
+    return u.hovering and (u.pinned_motor > 0 or at_full_power(u)) and still and abs(u.height_m) < AIRBORNE_M
 
 
 @rule(FELL, "software", "the autopilot restarted in flight", HEARTBEAT, ATTITUDE, POSITION)
@@ -162,6 +167,13 @@ def motor_at_full(u: Uav, limits: Limits, now: float, ease: float) -> bool:
     return u.pinned_motor > 0
 
 
+@rule(DEGRADED, "propulsion", "motor {u.hardest_motor} works {u.spread_us:.0f} µs above the others", OUTPUTS,
+      hold_s=5, release_s=10)  # fmt: skip
+def motors_uneven(u: Uav, limits: Limits, now: float, ease: float) -> bool:
+    """An octocopter can lose a motor without any output reaching full."""
+    return u.spread_us - u.usual_spread_us > limits.max_output_spread * ease
+
+
 @rule(DEGRADED, "propulsion", "the autopilot reports a loss of thrust", STATUS, hold_s=0.4, release_s=10)
 def thrust_loss(u: Uav, limits: Limits, now: float, ease: float) -> bool:
     return u.sensors_lost & ap.PROPULSION != 0
@@ -220,7 +232,7 @@ def gps_glitch(u: Uav, limits: Limits, now: float, ease: float) -> bool:
 
 @rule(DEGRADED, "navigation", "position jumped by {u.jump_m:.0f} m", POSITION, misplaces=True)
 def position_jump(u: Uav, limits: Limits, now: float, ease: float) -> bool:
-    return now - u.jump_at < JUMP_COUNTS_S and u.jump_at > u.flying_since
+    return now - u.jump_at < JUMP_COUNTS_S
 
 
 @rule(DEGRADED, "navigation", "estimator variance {u.variance:.2f}", *ESTIMATOR, hold_s=1, misplaces=True)

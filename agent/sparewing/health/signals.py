@@ -22,10 +22,15 @@ GLITCH_FLAGS = (1 << 15, mav.ESTIMATOR_GPS_GLITCH)
 NOSE_DIVE_DEG = -60.0
 MOTOR_SPREAD_US = 400.0
 """A motor that has died is driven to full while the one across from it is cut back, by far more than this."""
+PINNED_COUNTS_S = 1.5
+"""In a tumble the output of a dead motor swings away from full for a moment."""
 MOTOR_IDLE_US = 1200.0
 ACCELERATION_M_S2 = 5.0
 """What a UAV may do unseen between two positions."""
-SINK_EASING_M_S = 0.3
+FULL_THROTTLE_PERCENT = 95.0
+SINKING_M_S = 0.25
+BRAKED_M_S = 0.5
+USUAL_SPREAD_S = 30.0
 GENTLE_DESCENT_M_S = (0.2, 3.0)
 SMOOTHING_S = 10.0
 MAX_SAMPLES = 1000
@@ -118,12 +123,26 @@ def on_attitude(u: Uav, limits: HealthLimits, now: float) -> None:
 
 
 @kernel_part
+def at_full_power(u: Uav) -> bool:
+    return u.throttle_percent >= FULL_THROTTLE_PERCENT or (
+        np.isnan(u.throttle_percent) and u.pinned_motor > 0
+    )
+
+
+@kernel_part
 def on_position(u: Uav, limits: HealthLimits, now: float) -> None:
     speed_before, u.speed_m_s = u.speed_m_s, math.sqrt(u.north_m_s**2 + u.east_m_s**2)
     fast = u.sink_m_s > (limits.max_sink if u.hovering else limits.max_wingborne_sink)
-    easing = u.sink_m_s < u.last_sink_m_s - SINK_EASING_M_S
-    u.fast_sink_samples = (1 if easing else min(u.fast_sink_samples + 1, MAX_SAMPLES)) if fast else 0
-    u.last_sink_m_s, u.last_height_m = u.sink_m_s, u.height_m
+    u.fast_sink_samples = min(u.fast_sink_samples + 1, MAX_SAMPLES) if fast else 0
+    u.last_height_m = u.height_m
+    if not (u.hovering and not u.aerobatic and at_full_power(u) and u.sink_m_s > SINKING_M_S):
+        u.powerless_since = u.unbraked_since = np.nan
+    elif np.isnan(u.powerless_since):
+        u.powerless_since, u.unbraked_since, u.peak_sink_m_s = now, now, u.sink_m_s
+    elif u.sink_m_s < u.peak_sink_m_s - BRAKED_M_S:
+        u.unbraked_since, u.peak_sink_m_s = now, u.sink_m_s
+    else:
+        u.peak_sink_m_s = max(u.peak_sink_m_s, u.sink_m_s)
     if GENTLE_DESCENT_M_S[0] < u.sink_m_s < GENTLE_DESCENT_M_S[1]:
         u.descending_at = now
     passed_s = larger(abs(u.position_boot_ms - u.place_boot_ms) / 1000, now - u.place_at)
@@ -146,13 +165,15 @@ def move_to(u: Uav, lat_deg: float, lon_deg: float, altitude_m: float, reach_m: 
                 < moved_m / 2
             ):
                 flip(u, now)
-            u.jump_m, u.jump_at, u.doubt_until = moved_m, now, now + DOUBT_S
+            if u.flying:
+                u.jump_m, u.jump_at = moved_m, now
+            u.doubt_until = now + DOUBT_S
             u.before_jump_lat_deg, u.before_jump_lon_deg = u.place_lat_deg, u.place_lon_deg
     u.place_lat_deg, u.place_lon_deg, u.place_altitude_m, u.place_at = lat_deg, lon_deg, altitude_m, now
 
 
 @kernel_part
-def on_outputs(u: Uav, limits: HealthLimits) -> None:
+def on_outputs(u: Uav, limits: HealthLimits, passed_s: float, now: float) -> None:
     """Outputs can drive anything, so they count as motors once all were in mid-range together in flight."""
     if u.output_port != 0 or u.motors == 0:
         return
@@ -168,6 +189,17 @@ def on_outputs(u: Uav, limits: HealthLimits) -> None:
     u.outputs_are_motors |= u.armed and low_us > MOTOR_IDLE_US and high_us < limits.full_output
     pinned = high_us >= limits.full_output and high_us - low_us > MOTOR_SPREAD_US
     u.pinned_motor = highest + 1 if pinned and u.outputs_are_motors else 0
+    if u.pinned_motor:
+        u.pinned_at = now
+    if u.pinned_motor or not now - u.pinned_at < PINNED_COUNTS_S:
+        u.hardest_motor = highest + 1
+    if not (u.flying and u.outputs_are_motors):
+        u.spread_us = u.usual_spread_us = np.nan
+        return
+    u.spread_us = high_us - low_us
+    # Frames differ in how even their motors are, so each is compared with itself before the change.
+    if not u.spread_us - u.usual_spread_us > limits.max_output_spread / 2:
+        u.usual_spread_us = smoothed(u.usual_spread_us, u.spread_us, passed_s, USUAL_SPREAD_S)
 
 
 @kernel_part

@@ -12,7 +12,7 @@ from sparewing.health import autopilots as ap
 from sparewing.health.battery import is_low, sag_percent
 from sparewing.health.contact import faded
 from sparewing.health.record import Uav
-from sparewing.health.signals import larger
+from sparewing.health.signals import at_full_power, larger
 from sparewing.reliability.jit import kernel_part
 from sparewing.telemetry.records import Floats, Records, record_type
 
@@ -34,6 +34,8 @@ class Stress(NamedTuple):
 def _thrust(u: Uav) -> str:
     if u.pinned_motor:
         return f"motor {u.pinned_motor} at full output"
+    if u.spread_us > u.usual_spread_us + 100:
+        return f"outputs {u.spread_us:.0f} µs apart"
     return (
         "loss of thrust" if u.sensors_lost & ap.PROPULSION else f"throttle {u.usual_throttle_percent:.0f} %"
     )
@@ -46,6 +48,7 @@ STRESSES = (
     Stress("battery margin", HARDWARE, lambda u: f"{u.voltage_v:.1f} V, {u.percent:.0f} %"),
     Stress("thrust margin", HARDWARE, _thrust),
     Stress("wind", HARDWARE, lambda u: f"{wind_m_s(u):.0f} m/s"),
+    Stress("control", HARDWARE, lambda u: f"{u.tilt_error_deg:.0f}° off, turning at {u.yaw_deg_s:.0f}°/s"),
     Stress("lost sensor", HARDWARE, lambda u: "a flight sensor is unhealthy"),
     Stress("link", HARDWARE, lambda u: "dropouts, or no RC signal"),
     Stress("CPU load", SOFTWARE, lambda u: f"{u.load_percent:.0f} %"),
@@ -84,20 +87,26 @@ def _measure(u: Uav, limits: HealthLimits, now: float) -> tuple[float, ...]:
         (u.usual_throttle_percent - limits.max_throttle) / (100 - limits.max_throttle) if u.hovering else 0.0
     )
     thrust = larger(thrust, 1.0 * (u.pinned_motor > 0 or u.sensors_lost & ap.PROPULSION != 0))
+    thrust = larger(thrust, (u.spread_us - u.usual_spread_us) / limits.max_output_spread - 1)
+    thrust = larger(thrust, 1.0 * (at_full_power(u) and u.sink_m_s > 1))
+    variance = larger(u.variance / limits.max_variance - 1, 1.0 * (limits.needs_gps and u.position_lost))
+    off_attitude = u.tilt_error_deg / limits.max_tilt_error if u.family == ap.COPTER else 0.0
+    control = larger(off_attitude, abs(u.yaw_deg_s) / limits.max_spin) - 1
     link = larger((faded(u.dropouts, u.dropout_at, now) - 1) / 3, 1.0 * (u.sensors_lost & ap.RC != 0))
     return (
         _coefficient(shaking, limits.vibration_coefficient),
-        _coefficient(u.variance / limits.max_variance - 1, limits.variance_coefficient),
+        _coefficient(variance, limits.variance_coefficient),
         _coefficient(gps, limits.gps_coefficient),
         _coefficient(battery, limits.battery_coefficient),
         _coefficient(thrust, limits.thrust_coefficient),
         _coefficient(wind_m_s(u) / limits.max_wind - 1, limits.wind_coefficient),
+        _coefficient(0.0 if u.aerobatic else control, limits.control_coefficient),
         _coefficient(1.0 * (u.sensors_lost & ap.FLIGHT_SENSORS != 0), limits.sensor_coefficient),
         _coefficient(link, limits.link_coefficient),
         _coefficient((u.load_percent - limits.max_load) / (100 - limits.max_load), limits.load_coefficient),
         _coefficient(1.0 * ap.has_internal_error(u), limits.internal_error_coefficient),
         _coefficient(faded(u.forged, u.forged_at, now) / FORGERIES_SERIOUS, limits.signature_coefficient),
-        _coefficient(faded(1.0 * (u.jump_at > u.flying_since), u.jump_at, now), limits.jump_coefficient),
+        _coefficient(faded(1.0, u.jump_at, now), limits.jump_coefficient),
         _coefficient(1.0 * (now < u.clash_until), limits.clash_coefficient),
     )
 

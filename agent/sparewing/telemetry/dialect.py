@@ -200,7 +200,7 @@ def _wire_fields(message: type[mavlink.MAVLink_message]) -> dict[str, tuple[int,
 
 
 def _base_length(message: type[mavlink.MAVLink_message], layout: dict[str, tuple[int, str, int]]) -> int:
-    """pymavlink does not say where the extensions begin, but the checksum seed covers just what precedes them."""
+    """pymavlink does not say where extensions begin, but the checksum seed covers just what precedes them."""
     types = dict(zip(message.fieldnames, message.fieldtypes, strict=True))
     digest = mavlink.x25crc(f"{message.msgname} ".encode())
     for name, (offset, code, count) in layout.items():

@@ -117,11 +117,11 @@ def examine(data: Bytes, at: int, end: int, messages: Records, frame: Frame) -> 
     kind = messages[number].kind if number < len(messages) else UNKNOWN
     frame.start, frame.payload, frame.length, frame.size = at, at + header, length, size
     frame.message_id, frame.kind = number, kind
-    if at + size > end:
-        return INCOMPLETE
     frame.sequence = byte(data, address)
     frame.system = byte(data, address + 1)
     frame.component = byte(data, address + 2)
+    if at + size > end:
+        return INCOMPLETE
     if kind == UNKNOWN:
         return UNTESTABLE
     tail = at + header + length

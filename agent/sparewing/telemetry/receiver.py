@@ -32,6 +32,7 @@ class Receiver:
         """By the `sender` of a frame."""
         self._tails = np.empty((MAX_SENDERS, TAIL_BYTES), np.uint8)
         self._tail_sizes = np.zeros(MAX_SENDERS, np.int64)
+        self._systems = np.zeros(256, bool)
         self.refused_frames = 0
 
     def receive(
@@ -48,7 +49,7 @@ class Receiver:
         data, table = np.empty(room, np.uint8), np.empty(room // SHORTEST + 2, FRAME)
         count, bad_bytes = scan_pieces(
             joined, np.array(list(map(len, chunks)), np.int64), np.array(slots, np.int64),
-            self._tails, self._tail_sizes, MESSAGES, data, table, self._link, float(now),
+            self._tails, self._tail_sizes, MESSAGES, self._systems, data, table, self._link, float(now),
         )  # fmt: skip
         data.flags.writeable = False
         frames = Frames(data, table[:count], self._networks, bad_bytes)

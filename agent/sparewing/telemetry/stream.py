@@ -9,12 +9,12 @@ from sparewing.telemetry.frames import GOOD, INCOMPLETE, LONGEST, NOTHING, exami
 from sparewing.telemetry.records import Bytes, Records
 
 TAIL_BYTES = 2 * LONGEST
-"""The most that is undecided: an untestable frame, and an incomplete one starting at its end."""
+"""The most that is undecided: an untestable frame, then an incomplete one."""
 
 
 @kernel_part
 def _scan(
-    data: Bytes, at: int, end: int, messages: Records, table: Records, count: int
+    data: Bytes, at: int, end: int, messages: Records, systems: NDArray[np.bool_], table: Records, count: int
 ) -> tuple[int, int, int]:
     """List the frames from `at`. Returns where the undecided tail starts, the new count, and the bad bytes."""
     bad_bytes = 0
@@ -25,7 +25,9 @@ def _scan(
             at, bad_bytes = at + 1, bad_bytes + 1
             continue
         if found != GOOD:
-            if found == INCOMPLETE and frame.kind != UNKNOWN and messages[frame.message_id].carrier:
+            carrier = frame.kind != UNKNOWN and messages[frame.message_id].carrier
+            if found == INCOMPLETE and carrier and systems[frame.system]:
+                # A known system may be sending a file, and frames within that are not its telemetry.
                 break
             # Noise that claims a length must neither swallow a good frame nor make it wait.
             inside, undecided = first_good(data, at + 1, at + frame.size, end, messages, table[count + 1])
@@ -34,6 +36,7 @@ def _scan(
                 continue
             if found == INCOMPLETE or undecided:
                 break
+        systems[frame.system] |= found == GOOD
         at, count = at + frame.size, count + 1
     return at, count, bad_bytes
 
@@ -52,6 +55,7 @@ def scan_pieces(
     tails: Bytes,
     tail_sizes: NDArray[np.int64],
     messages: Records,
+    systems: NDArray[np.bool_],
     data: Bytes,
     table: Records,
     link: int,
@@ -68,7 +72,7 @@ def scan_pieces(
         copy(tails[sender], 0, tail_sizes[sender], data, used)
         copy(joined, read, sizes[piece], data, used + tail_sizes[sender])
         end = used + tail_sizes[sender] + sizes[piece]
-        used, count, skipped = _scan(data, used, end, messages, table, count)
+        used, count, skipped = _scan(data, used, end, messages, systems, table, count)
         copy(data, used, end - used, tails[sender], 0)
         tail_sizes[sender] = end - used
         read += sizes[piece]
