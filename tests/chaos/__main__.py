@@ -1,6 +1,7 @@
 """python -m tests.chaos [--missions N] [--first SEED] [--without PART] [--trace]"""
 
 import argparse
+import gc
 import sys
 import time
 from collections import Counter
@@ -15,6 +16,8 @@ def main():
     parser.add_argument("--without", choices=SAFEGUARDS, help="remove a safeguard, to see the check fail")
     parser.add_argument("--trace", action="store_true", help="print all that happens")
     options = parser.parse_args()
+    Mission(0).run()
+    gc.freeze()
     totals, broken, failed = Counter(), Counter(), 0
     for done, seed in enumerate(range(options.first, options.first + options.missions), 1):
         mission = Mission(seed, without=options.without, trace=print if options.trace else None)

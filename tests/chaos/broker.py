@@ -19,6 +19,8 @@ class Client:
         self.mission, self.name, self.filters, self.will = mission, name, filters, will
         self.alive = self.partitioned = False
         self.session = None
+        self.in_mid_command = None
+        """What is to befall it while it next handles a command."""
 
     def connect(self):
         broker = self.mission.broker
@@ -38,7 +40,7 @@ class Client:
 
     def publish(self, topic, payload, retain=False):
         if self.session and not self.partitioned:
-            self.mission.broker.accept(topic, payload, retain)
+            self.mission.broker.accept(topic, payload, retain, sender=self)
 
     def deliver(self, session, topic, payload, retained):
         if session is self.session and not self.partitioned:
@@ -50,14 +52,16 @@ class Broker:
         self.mission = mission
         self.up = True
         self.clients, self.retained = {}, {}
+        self.split = set()
+        """The pairs of stations that cannot hear each other, though both reach the depots."""
         self.loss = self.delay = self.doubling = 0.0
 
-    def accept(self, topic, payload, retain=False):
+    def accept(self, topic, payload, retain=False, *, sender=None):
         for delay_s in self._fates():
             if delay_s:
-                self.mission.after(delay_s, self._route, topic, payload, retain)
+                self.mission.after(delay_s, self._route, topic, payload, retain, sender)
             else:
-                self._route(topic, payload, retain)
+                self._route(topic, payload, retain, sender)
 
     def forward(self, client, topic, payload, *, retained=False):
         if _subscribed(client.filters, topic):
@@ -73,12 +77,13 @@ class Broker:
         for client in list(self.clients):
             client.disconnect()
 
-    def _route(self, topic, payload, retain):
+    def _route(self, topic, payload, retain, sender):
         if self.up:
             if retain:
                 self.retained[topic] = payload
             for client in self.clients:
-                self.forward(client, topic, payload)
+                if (sender, client) not in self.split:
+                    self.forward(client, topic, payload)
 
     def _fates(self):
         """The delay of each copy that gets through one hop. A delayed one is overtaken by later messages."""

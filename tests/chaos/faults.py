@@ -3,7 +3,7 @@
 from sparewing.actions import Activate
 from tests.chaos.groups import FLEETS, commanders
 
-STORM_S = 24.0
+STORM_S = 20.0
 
 
 class Faults:
@@ -14,10 +14,12 @@ class Faults:
         random = self.random
         mission.at(start, self._spoil_network)
         losses = [self._crash, self._crash, self._vanish, self._go_silent, self._failsafe, self._relieve]
-        upsets = [self._kill_station, self._kill_in_mid_command, self._freeze, self._partition] * 2
+        upsets = [self._kill_station, self._kill_in_mid_command, self._freeze, self._partition]
         upsets += [
             self._kill_depot,
-            self._kill_depot,
+            self._kill_depot_in_mid_command,
+            self._freeze_in_mid_command,
+            self._split,
             self._restart_broker,
             self._deafen,
             self._trouble_depot,
@@ -25,6 +27,8 @@ class Faults:
         moments = [random.uniform(start, self.calm_at - 3) for _ in range(random.randint(2, 5))]
         for moment in moments:
             mission.at(moment, self._inject, random.choice(losses))
+        if random.random() < 0.15:
+            mission.at(start, self._inject, self._split)
         for _ in range(random.randint(1, 5)):
             # Most come just as a loss is being answered, when they can do the most harm.
             moment = random.choice(moments) + random.uniform(-1, 1) * random.choice((0.01, 2, 8))
@@ -70,8 +74,9 @@ class Faults:
     def _calm(self):
         broker = self.mission.broker
         broker.loss = broker.delay = broker.doubling = 0
-        for station in self.mission.stations.values():
-            station.dies_in_mid_command = False
+        broker.split.clear()
+        for process in (*self.mission.stations.values(), *self.mission.depots.values()):
+            process.in_mid_command = None
 
     def _strike(self, harm):
         """Each fleet's first UAV is spared, since the loss of all at once is rightly taken for deafness."""
@@ -131,13 +136,31 @@ class Faults:
 
     def _kill_in_mid_command(self):
         if station := self._one(self.mission.stations.values()):
-            station.dies_in_mid_command = True
+            station.in_mid_command = self.restart
+
+    def _kill_depot_in_mid_command(self):
+        for depot in self.mission.depots.values():
+            depot.in_mid_command = self.restart
+
+    def _freeze_in_mid_command(self):
+        if station := self._one(self.mission.stations.values()):
+            station.in_mid_command = self._suspend
+
+    def _split(self):
+        stations = self.mission.stations.values()
+        if lone := self._one(stations):
+            self.mission.log(lone.name, "is split from the other stations")
+            others = [station for station in stations if station is not lone]
+            self.mission.broker.split |= {pair for other in others for pair in ((lone, other), (other, lone))}
 
     def _freeze(self):
         if (station := self._one(self.mission.stations.values())) and station.backlog is None:
-            self.mission.log(station.name, "freezes")
-            station.freeze()
-            self._later(station.wake)
+            self._suspend(station)
+
+    def _suspend(self, station):
+        self.mission.log(station.name, "freezes")
+        station.freeze()
+        self._later(station.wake)
 
     def _deafen(self):
         if station := self._one(self.mission.stations.values()):

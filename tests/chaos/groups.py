@@ -71,7 +71,7 @@ def config_of(layout: Layout) -> Config:
             "dispatch": {
                 "heartbeat": "2 s",
                 "resend_every": "1.5 s",
-                "expire_after": "7 s",
+                "expire_after": "10 s",
                 "retry_after": "6 s",
                 "left_after": "4 s",
             },

@@ -26,9 +26,10 @@ class Station(Client):
         super().__init__(mission, name, mission.topics.station_filters(), mission.topics.station_will(name))
         self.audible = audible
         self.journal, self.core = {}, None
-        self.deaf = self.dies_in_mid_command = False
+        self.deaf = False
         self.backlog = None
         """What waits for it while it is frozen."""
+        self._unsent = []
         self.due = math.inf
         self.unix_offset = UNIX_START + mission.random.uniform(-0.3, 0.3)
 
@@ -43,6 +44,7 @@ class Station(Client):
 
     def kill(self):
         self.alive, self.core, self.backlog, self.due = False, None, None, math.inf
+        self._unsent = []
         self.disconnect()
 
     def freeze(self):
@@ -51,6 +53,7 @@ class Station(Client):
     def wake(self):
         if self.backlog is not None:
             backlog, self.backlog = self.backlog, None
+            self._flush()
             self._call("stalled")
             for method, arguments, keywords in backlog:
                 self._call(method, *arguments, **keywords)
@@ -89,14 +92,19 @@ class Station(Client):
         _commit(self.journal, output.records)
         if output.events:
             self.mission.judge.station_said(self, output.events)
-        for topic, payload, retain in output.messages:
-            if self.dies_in_mid_command and topic.endswith("/commands"):
-                self.dies_in_mid_command = False
-                if self.mission.random.random() < 0.5:
-                    self.publish(topic, payload, retain)
-                self.mission.faults.restart(self)
-                return
-            self.publish(topic, payload, retain)
+        self._unsent = output.messages
+        if self.in_mid_command and any(topic.endswith("/commands") for topic, _, _ in self._unsent):
+            for _ in range(self.mission.random.randint(0, 1)):
+                self.publish(*self._unsent.pop(0))
+            befall, self.in_mid_command = self.in_mid_command, None
+            befall(self)
+        else:
+            self._flush()
+
+    def _flush(self):
+        messages, self._unsent = self._unsent, []
+        for message in messages:
+            self.publish(*message)
 
 
 class _Unfenced(Logbook):
@@ -135,9 +143,17 @@ class Depot(Client):
         command = Command.decode(payload)
         self.mission.judge.depot_received(self, command)
         step = self.book.receive(payload, self._clock, retained=retained, check=self._check)
-        self._finish(step)
-        if step.order is None:
+        if step.order and self.in_mid_command:
+            _commit(self.journal, step.records)
+            befall, self.in_mid_command = self.in_mid_command, None
+            self._obey(command)
+            befall(self)
             return
+        self._finish(step)
+        if step.order:
+            self._obey(command)
+
+    def _obey(self, command):
         vehicle = self.vehicles[command.uav]
         self.mission.judge.depot_obeys(self, command, vehicle)
         if command.kind == "recall":

@@ -86,6 +86,18 @@ def test_an_agent_that_comes_back_and_hears_no_holder_launches_nothing():
     assert [(command.uav, command.replaces) for command in story.commands] == [("4", "3")]
 
 
+@pytest.mark.parametrize("active", [[1], [1, 2, 3]])
+def test_a_mission_that_ended_while_the_agent_was_down_launches_nothing(active):
+    story = Story(plant(fleets={"north": {"active": active}}))
+    story.ops.kill()
+    for uav in active:
+        story.land(str(uav))
+    story.set("1", **OFF)
+    story.ops.start()
+    story.wait(300)
+    assert (story.told, story.ops.post("north", 1).state) == ([], "unaccounted")
+
+
 def test_yesterdays_journal_keeps_only_the_epoch_the_mode_and_what_is_out_of_service():
     story = Story()
     story.crash("2")

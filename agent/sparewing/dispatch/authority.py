@@ -26,6 +26,11 @@ class Authority:
         self._shared: dict[AnyScope, float] = {}
         self.deadline = math.inf
 
+    @property
+    def waiting(self) -> bool:
+        """This station would take a scope, but for something that it has yet to hear."""
+        return self.deadline < math.inf
+
     def learn(self, scope: AnyScope, epoch: int) -> None:
         """Someone has used this epoch."""
         if epoch > scope.epoch:

@@ -21,7 +21,6 @@ from sparewing.dispatch import (
     reserves,
     sorties,
     status,
-    views,
 )
 from sparewing.dispatch.authority import Authority
 from sparewing.dispatch.desk import Desk
@@ -30,6 +29,7 @@ from sparewing.dispatch.peers import Peers
 from sparewing.dispatch.scopes import AnyScope, Fleet, Pool, Scopes
 from sparewing.dispatch.sight import is_lost
 from sparewing.dispatch.tally import Tally
+from sparewing.dispatch.views import Views
 from sparewing.health.report import Observer
 from sparewing.output import Outbox
 from sparewing.roster import Roster
@@ -94,6 +94,7 @@ class Dispatcher:
         self._authority = Authority(desk, self._peers)
         self._tally = Tally(desk, self._peers)
         self._mail = Mail(desk, self._peers, self._authority, self._tally, self._scopes)
+        self._views = Views(desk, self._peers, self._scopes)
         self._wanting: dict[Fleet, None] = {}
         self._deadline = self._politics_due = math.inf
         for scope in self._scopes.all:
@@ -177,7 +178,7 @@ class Dispatcher:
 
     def view(self, now: float) -> DispatchView:
         self._desk.now = max(now, self._desk.now)
-        return views.view(self._desk, self._peers, self._scopes)
+        return self._views.build()
 
     def _begin(self, now: float) -> Desk:
         desk = self._desk
@@ -214,7 +215,9 @@ class Dispatcher:
         if self._authority.decide(self._scopes.all):
             self._scopes.touch_all()
             for pool in self._pools.values():
-                if pool.holder in (None, desk.station):
+                if pool.holder == desk.station:
+                    desk.sight.relay(pool.name, {}, desk.outbox.unix_offset)
+                elif pool.holder is None:
                     desk.sight.lose_lender(pool.name)
         if held != [scope.held for scope in self._scopes.all]:
             mail.news = mail.urgent = True
@@ -246,6 +249,7 @@ class Dispatcher:
 
     def _record(self, reviewed: list[AnyScope]) -> None:
         for scope in reviewed:
+            self._views.outdate(scope)
             if isinstance(scope, Fleet):
                 status.announce(scope)
                 self._tally.count_fleet(scope)

@@ -54,6 +54,7 @@ class Mail:
             if desk.station in scope.stations
             or (isinstance(scope, Fleet) and scope.pool and desk.station in scope.pool.stations)
         ]
+        self._root = desk.topics.root
         self._published = -math.inf
         self._state: StationState | None = None
         self.news = True
@@ -95,7 +96,7 @@ class Mail:
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         desk = self._desk
-        levels = topic.removeprefix(desk.topics.root).split("/") if topic.startswith(desk.topics.root) else []
+        levels = topic[len(self._root) :].split("/") if topic.startswith(self._root) else []
         if not payload and levels:
             return  # Someone is deleting a retained message.
         try:
@@ -155,7 +156,7 @@ class Mail:
         if not state.online:
             return
         if before:
-            self.politics |= bool(state.wants) or (state.epochs, state.knows) != (before.epochs, before.knows)
+            self.politics |= bool(state.wants) or state.epochs != before.epochs or self._authority.waiting
         for key, epoch in state.epochs.items():
             if (scope := self._scopes.get(key)) and name in scope.stations:
                 self._authority.learn(scope, epoch)
@@ -163,6 +164,7 @@ class Mail:
                     self._summary(scope, state)
         for key, version in state.knows.items():
             if (scope := self._scopes.get(key)) and version != scope.version:
+                self.politics |= version[0] > scope.epoch
                 self._authority.catch_up(scope, version)
         for key in desk.settings.merge(state.settings):
             if key.startswith(OUT_OF_SERVICE) and not state.settings[key].on and not retained:
@@ -192,11 +194,12 @@ class Mail:
         scope = self._scopes.get(key)
         if scope is None:
             raise Ignored("unknown_sender")
+        epoch = scope.version[0]
         if self._peers.by_name and scope.read(payload):
             self._authority.learn(scope, scope.version[0])
             if scope in self._needed:
                 self._desk.outbox.keep(scope.record_key, payload.decode())
-            self.politics = True
+            self.politics |= scope.holder is None or scope.version[0] != epoch
             self._touch(scope)
 
     def _depot_state(self, name: str, state: DepotState, retained: bool) -> None:

@@ -51,8 +51,8 @@ class Peers:
             return math.inf
         if not self.in_touch:
             return math.inf if self.cut_off else self._listening_since + self.stale_s
-        stale = (self._stale_at(peer) for peer in self.by_name.values() if peer.online is not False)
-        return min(self._lease_until, min(stale, default=math.inf))
+        heard = min([peer.heard for peer in self.by_name.values() if peer.online is not False] or [math.inf])
+        return min(self._lease_until, max(heard, self._listening_since) + self.stale_s)
 
     def start_listening(self) -> None:
         """Forget who was there: the broker was lost or found, or this process was frozen."""

@@ -1,5 +1,6 @@
 """Watching a post: when it starts, where it is, when its UAV is lost, and when the operator must decide."""
 
+import math
 from typing import NamedTuple
 
 from sparewing.dispatch.ledger import Bystander, Post, Vacancy
@@ -227,14 +228,15 @@ def _should_be_heard(fleet: Fleet, uav: str) -> bool:
     pool = fleet.pool if desk.config.uavs[uav].pool else None
     if pool and desk.station not in (*pool.stations, fleet.ledger.heard_by[uav]):
         return uav in sight.relayed and pool.holder is not None
-    others = [
-        post.holder
-        for post in fleet.ledger.posts
-        if post.watched and post.holder and post.holder != uav and post.holder in fleet.ledger.heard_by
-    ]
+    holders = [post.holder for post in fleet.ledger.posts if post.watched and post.holder]
     reports = sight.observer.reports
-    witnesses = [sight.first_heard[other] for other in others or fleet.members if reports[other].heard]
-    return bool(witnesses) and fleet.past(min(witnesses) + sight.silent_after(uav))
+    if uav in holders:
+        # Unless others are still at their posts, it may simply have been landed and switched off.
+        witnesses = [other for other in holders if is_able(reports[other])]
+    else:
+        witnesses = [other for other in fleet.members if reports[other].heard]
+    heard_since = min((sight.first_heard[other] for other in witnesses), default=math.inf)
+    return fleet.past(heard_since + sight.silent_after(uav))
 
 
 def _failure_at_depot(fleet: Fleet, activation: str, uav: str) -> Loss | None:

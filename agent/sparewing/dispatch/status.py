@@ -73,7 +73,7 @@ def _post_concerns(fleet: Fleet) -> Concerns:
         key, name = f"{fleet.name}/{post.number}", f"post {post.number} of {fleet.name}"
         if post.state == "unaccounted":
             text = f"{name} cannot be accounted for; name its UAV, send one, or stand the fleet down"
-            concerns[f"unaccounted:{key}"] = text, "warning"
+            concerns[f"unaccounted:{key}"] = text, "critical" if post.watched else "warning"
         elif post.hold and post.state in ("held", "covered"):
             text = f"{name} is held: {post.hold}; resume it, or stand the fleet down"
             concerns[f"held:{key}"] = text, "critical"

@@ -40,6 +40,7 @@ class Tally:
         self._pool_reserves: dict[str, int] = {}
         self._remote_fleets: dict[str, FleetFigures] = {}
         self._remote_pools: dict[str, tuple[float, ...]] = {}
+        self._posts: dict[str, tuple[object, tuple[PostSummary, ...]]] = {}
         self._down: frozenset[str] = frozenset()
         self._roster: Roster | None = None
 
@@ -84,15 +85,14 @@ class Tally:
     def fleet_summary(self, fleet: Fleet) -> FleetSummary:
         count, figures = self._fleets[fleet.name], self._desk.figures
         own = figures.fleets.get(fleet.name) if figures else None
+        posts = [(post.state, post.holder) for post in fleet.ledger.posts]
+        if fleet.name not in self._posts or self._posts[fleet.name][0] != posts:
+            self._posts[fleet.name] = posts, tuple(PostSummary(state=state, uav=uav) for state, uav in posts)
         return FleetSummary(
-            posts=tuple(PostSummary(state=post.state, uav=post.holder) for post in fleet.ledger.posts),
+            posts=self._posts[fleet.name][1],
             covered=count.covered,
             reserves=count.reserves,
-            figures=FleetChances.model_construct(
-                **{name: getattr(own, name) for name in FleetChances.model_fields}
-            )
-            if own
-            else None,
+            figures=FleetChances.model_validate(own, from_attributes=True) if own else None,
         )
 
     def pool_summary(self, pool: Pool) -> PoolSummary:
