@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
+from pymavlink.dialects.v20 import common
 
 from sparewing.events import Event
 from sparewing.runtime import http_render
@@ -81,6 +82,19 @@ async def test_the_factors_of_a_uav_make_up_its_rate(tmp_path):
     assert "vibration" in [factor["name"] for factor in uav["factors"]]
     assert uav["rate"] == pytest.approx(sum(parts.values()))
     assert uav["unreliability_without"] > state["group"]["unreliability"]
+
+
+async def test_a_uav_that_is_not_configured_has_no_rate_rather_than_a_rate_of_0(tmp_path):
+    group = Simulated(plant(tmp_path))
+    heartbeat = common.MAVLink_heartbeat_message(
+        common.MAV_TYPE_QUADROTOR, 3, 0, 0, common.MAV_STATE_STANDBY, 3
+    )
+    async with serving(group) as (_, client):
+        group.station.core.receive(0, [(heartbeat.pack(common.MAVLink(None, 77, 1)), "stranger")], 0.0)
+        stranger, metrics = await get(client, "uavs/77"), await samples(client)
+    assert stranger.items() >= {"airframe": None, "duty": None, "rate": None}.items()
+    assert ("sparewing_uav_flying", "77") in metrics
+    assert ("sparewing_uav_failure_rate_per_second", "77") not in metrics
 
 
 async def test_a_thousand_uavs_on_named_networks_are_each_served_once(tmp_path):

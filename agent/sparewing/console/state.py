@@ -114,7 +114,7 @@ class _Rows:
             "battery_percent": uav.battery_percent,
             "battery_left_s": uav.battery_left_s,
             "age_s": uav.age_s,
-            "rate": uav.rate,
+            "rate": uav.rate if uav.airframe else None,
         }
 
 

@@ -96,7 +96,11 @@ def _uavs(uavs: list[UavView]) -> Iterator[Family]:
     yield _by("state", "uavs", "UAVs in each state.", {state: counts[state] for state in STATES})
     yield "uav_state", "1 for the UAV's state, 0 for the others.", ("uav", "state"), states
     yield by_uav("uav_flying", "1 while it flies.", lambda uav: uav.flying)
-    yield by_uav("uav_failure_rate_per_second", "Its live failure rate.", lambda uav: uav.rate / HOUR_S)
+    yield by_uav(
+        "uav_failure_rate_per_second",
+        "Its live failure rate.",
+        lambda uav: uav.rate / HOUR_S if uav.airframe else None,
+    )
     yield by_uav("uav_age_seconds", "Time since its last frame.", lambda uav: uav.age_s)
     yield by_uav(
         "uav_battery_left_seconds", "Time until it must leave its post.", lambda uav: uav.battery_left_s

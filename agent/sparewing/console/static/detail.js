@@ -99,7 +99,7 @@ export function drawDetail(state) {
         condition(state, uav),
         detail && [
           loss(state, detail),
-          rateMakeUp(detail),
+          detail.rate != null && rateMakeUp(detail),
           detail.status_text && block("The autopilot's latest warning", h("q", detail.status_text)),
           detail.timeline.length > 0 && block("Its latest events", h("ol.entries", entryRows(detail.timeline))),
         ],

@@ -80,6 +80,8 @@ function reliabilityTile(state) {
   if (heardNothing(state) && !reliability) {
     return h("div.panel.tile.reliability", caption, h("p.figure", UNKNOWN), h("p.muted", "Known once UAVs are heard"));
   }
+  // Until the first UAVs are heard the reliability is 0, which would flatten all that follows.
+  const known = { ...state, trend: state.trend.slice(state.trend.findIndex(([, risk]) => risk < 1)) };
   const meets = meetsRequirement(state.group);
   const tone = state.stale ? "quiet" : meets ? "good" : "warning";
   const words = state.stale ? "Stale" : `${meets ? "Meets" : "Below"} the required ${required}`;
@@ -87,8 +89,8 @@ function reliabilityTile(state) {
     `div.panel.tile.reliability.${tone}`,
     caption,
     h("p.figure", { id: "reliability" }, probability(reliability, unreliability)),
-    sparkline(state),
-    h("div.row", badge({ tone }, words), !state.stale && h("span.push.muted", direction(state))),
+    sparkline(known),
+    h("div.row", badge({ tone }, words), !state.stale && h("span.push.muted", direction(known))),
   );
 }
 

@@ -36,7 +36,7 @@ function draw() {
   drawTimeline(state);
   drawMap(state);
   drawTable(state);
-  patch(byId("group"), state.group && fleetsPanel(state), stationPanel(state), airframePanel(state));
+  patch(byId("group"), state.group && fleetsPanel(state), !state.replay && stationPanel(state), airframePanel(state));
   drawDetail(state);
 }
 

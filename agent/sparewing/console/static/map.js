@@ -9,7 +9,7 @@ import { allPosts } from "./verdict.js";
 import { Viewport } from "./viewport.js";
 
 const TRAILS_UP_TO = 60;
-const TRAIL_POINTS = 24;
+const TRAIL_S = 15;
 const PICK_WITHIN_PX = 20;
 const canvas = document.querySelector("#map canvas");
 const view = new Viewport();
@@ -44,15 +44,16 @@ function extentOf(state) {
   return [...places.map((each) => each.position), ...zones].map((position) => view.metres(position));
 }
 
-function extendTrails(uavs) {
+function extendTrails({ uavs, t }) {
   const flying = uavs.length > TRAILS_UP_TO ? [] : uavs.filter((uav) => uav.flying && uav.position);
-  trails = new Map(flying.map((uav) => [uav.id, [...(trails.get(uav.id) ?? []), uav.position].slice(-TRAIL_POINTS)]));
+  const recent = (uav) => (trails.get(uav.id) ?? []).filter((point) => point.t < t && point.t > t - TRAIL_S);
+  trails = new Map(flying.map((uav) => [uav.id, [...recent(uav), { t, position: uav.position }]]));
 }
 
 export function drawMap(state) {
   const entry = (name, words) => h("span.badge", icon(name), words);
   extent = extentOf(state);
-  extendTrails(state.uavs);
+  extendTrails(state);
   patch(byId("map-note"), !state.uavs.some((uav) => uav.position) && hearingNote(state));
   patch(
     byId("map-legend"),

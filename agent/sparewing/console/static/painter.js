@@ -35,7 +35,7 @@ export class Painter {
     this.context.lineJoin = this.context.lineCap = "round";
     this.#grid();
     state.hazards.forEach((hazard) => this.#hazard(hazard));
-    for (const trail of trails) this.#line(trail.map((position) => this.view.place(position)), "edge", 1.5);
+    for (const trail of trails) this.#line(trail.map(({ position }) => this.view.place(position)), "edge", 1.5);
     const depots = new Map(state.depots.map((depot) => [depot.name, depot]));
     for (const post of posts) {
       const depot = () => depots.get(state.commands.find((command) => command.uav === post.incoming)?.depot);

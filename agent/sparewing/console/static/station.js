@@ -1,7 +1,7 @@
 // The ground side: stations, depots, links and the broker; and what has been learned of each airframe.
 
 import { h } from "./dom.js";
-import { count, duration, integer, rate } from "./format.js";
+import { count, duration, rate } from "./format.js";
 import { badge, facts } from "./parts.js";
 
 const MOST_LINES = 8;
@@ -31,25 +31,21 @@ function lines(noun, items) {
   return shown.map(([name, look]) => h("div.row", h("span.clip", { title: name }, name), h("span.push", badge(look))));
 }
 
-export function stationPanel(state) {
-  const role = ({ scopes }) => (Object.keys(scopes).length ? "in command" : "standing by");
-  const live = !state.replay;
-  return h(
+const role = ({ scopes }) => (Object.keys(scopes).length ? "in command" : "standing by");
+
+export const stationPanel = (state) =>
+  h(
     "section.panel",
     { "data-key": "stations" },
-    h("div.panel-head", h("h2", live ? "Stations and depots" : "Log")),
+    h("div.panel-head", h("h2", "Stations and depots")),
     h(
       "div.block.lines",
-      live && [
-        lines("station", state.stations.map((each) => [`Station ${each.name}`, presence(each.online, role(each))])),
-        lines("depot", state.depots.map((each) => [`Depot ${each.name}`, presence(each.online)])),
-        lines("broker", [["Broker", state.broker_connected ? good("connected") : bad("not connected")]]),
-        lines("link", state.links.map((link) => [link.name, linkLook(link)])),
-      ],
-      !live && facts(["Frames read", integer(state.links.reduce((sum, link) => sum + link.frames, 0))]),
+      lines("station", state.stations.map((each) => [`Station ${each.name}`, presence(each.online, role(each))])),
+      lines("depot", state.depots.map((each) => [`Depot ${each.name}`, presence(each.online)])),
+      lines("broker", [["Broker", state.broker_connected ? good("connected") : bad("not connected")]]),
+      lines("link", state.links.map((link) => [link.name, linkLook(link)])),
     ),
   );
-}
 
 export const airframePanel = ({ airframes }) =>
   airframes.length > 0 &&
