@@ -8,19 +8,15 @@ import statistics
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from sparewing.config import Config, parse_config
 from sparewing.errors import InputError
 from sparewing.planning.diagram import analyse_diagram, compile_diagram
 from sparewing.planning.placement import place_reserves
-from sparewing.planning.strategy.choice import choose_strategy
-from sparewing.planning.strategy.study import load_study
 from sparewing.reliability.diagram_structure import AtLeast, Block, Element, Series, Structure
 
 RUNS = 5
-CONFIGS = Path(__file__).resolve().parents[1] / "configs"
 
 
 def shared_diagram(supplies: int, seed: int = 1) -> Structure:
@@ -84,11 +80,6 @@ def placement(config: Config, prices: dict[str, float]) -> str:
     return f"{spares} spares and {pooled} pool UAVs for {best.cost:,.0f}, {proof}"
 
 
-def strategy() -> str:
-    plan = choose_strategy(load_study(CONFIGS / "pipeline-watch.toml"))
-    return f"{len(plan.qualified) + len(plan.rejected)} candidates"
-
-
 def main() -> None:
     cases: dict[str, Callable[[], str]] = {
         f"diagram, 500 elements, {shared} shared at random": partial(diagram, shared_diagram(shared))
@@ -103,7 +94,6 @@ def main() -> None:
     ):
         name = f"placement, 50 fleets, {airframes} airframes, {pools} pools, {scheme}"
         cases[name] = partial(placement, *fifty_fleets(pools, scheme, airframes))
-    cases["strategy, configs/pipeline-watch.toml"] = strategy
 
     print(f"Median (least to most) of {RUNS} runs, after one to warm up")
     for name, case in cases.items():

@@ -41,7 +41,7 @@ def test_names_and_ukrainian_codes_are_both_read():
     assert all(parse_strategy(each.code) == parse_strategy(each.name) == each for each in STRATEGIES)
     # With Latin look-alikes, small letters and dashes, as copied from a paper.
     assert parse_strategy("пп / БO / PД–PП / CП-БM-CT").name == "allowed/none/single-uavs/static/from-middle"
-    assert len(select(["ПН", "рд-рп", "sets in shifts", "obstacles=ДП"])) == 8
+    assert len(select(["ПН", "рд-рп", "ｓｅｔｓ in shifts", "obstacles=ДП"])) == 8
     with pytest.raises(ValueError, match="maintenance=none or redundancy=none"):
         select(["none"])
     with pytest.raises(ValueError, match="none of the 104"):

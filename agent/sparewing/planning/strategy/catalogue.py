@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass
 
@@ -71,7 +72,7 @@ STRATEGIES = tuple(filter(_possible, itertools.starmap(Strategy, itertools.produ
 
 
 def _key(text: object) -> str:
-    return _SEPARATORS.sub("", str(text).casefold()).translate(_ALIKE)
+    return _SEPARATORS.sub("", unicodedata.normalize("NFKC", str(text)).casefold()).translate(_ALIKE)
 
 
 def parse_choice(feature: str, text: object) -> str:
