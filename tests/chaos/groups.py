@@ -20,17 +20,18 @@ class Layout(NamedTuple):
     sharded: bool = False
     """A fleet's station hears only its fleet; the central one hears only what it may command."""
     pools: int = 1
+    mode: str = "auto"
 
 
 LAYOUTS = (
     Layout("centralized", ("ops",)),
     Layout("centralized", ("ops", "standby")),
-    Layout("centralized", ("ops", "standby"), pools=2),
+    Layout("centralized", ("ops", "standby"), pools=2, mode="advise"),
     Layout("centralized", ("ops", "standby", "third")),
     Layout("decentralized", ("ops",), ("north", "south")),
     Layout("decentralized", ("ops",), ("north", "south"), sharded=True),
     Layout("decentralized", ("ops",), ("north", "south"), takeover=True),
-    Layout("partial", ("ops",), ("north",)),
+    Layout("partial", ("ops",), ("north",), mode="advise"),
     Layout("partial", ("ops",), ("north",), takeover=True, sharded=True),
     Layout("partial", ("ops", "standby"), ("north",), takeover=True),
 )
@@ -64,7 +65,7 @@ def config_of(layout: Layout) -> Config:
                 "scheme": layout.scheme,
                 "central": list(layout.central),
                 "takeover": layout.takeover,
-                "mode": "auto",
+                "mode": layout.mode,
             },
             "links": [{"url": "udpin:127.0.0.1:14550"}],
             "health": {"silent_after": "8 s", "stale_after": "8 s"},

@@ -5,7 +5,7 @@ import itertools
 from collections import Counter
 from random import Random
 
-from sparewing.actions import Resume
+from sparewing.actions import Approve, Resume
 from sparewing.protocol import Topics
 from tests.chaos.broker import Broker
 from tests.chaos.faults import Faults
@@ -79,13 +79,15 @@ class Mission:
         self.after(0, self.depots[self.config.uavs[vehicle.uav].depot].notice, vehicle)
 
     def _answer_questions(self):
-        """The operator releases a post that the rules hold, and does nothing else."""
+        """The operator approves what is proposed and releases what is held, and does nothing else."""
         for station in self.stations.values():
-            for post in station.core.snapshot().dispatch.posts if station.alive else ():
-                if post.state == "held":
-                    self.counts["held posts released by the operator"] += station.act(
-                        Resume(fleet=post.fleet, post=post.number)
-                    )
+            if station.alive:
+                view = station.core.snapshot().dispatch
+                for command in (command for command in view.commands if command.stage == "proposed"):
+                    station.act(Approve(id=command.id))
+                for post in (post for post in view.posts if post.state == "held"):
+                    released = station.act(Resume(fleet=post.fleet, post=post.number))
+                    self.counts["held posts released by the operator"] += released
 
     def _broadcast(self):
         self._send(list(self.vehicles))

@@ -2,6 +2,7 @@
 
 import math
 
+from sparewing.actions import Approve
 from sparewing.core import Core
 from sparewing.depot.logbook import Logbook
 from sparewing.errors import ActionRefused
@@ -67,7 +68,7 @@ class Station(Client):
 
     def act(self, action):
         """Says whether it was done."""
-        if self.backlog is not None:
+        if self.core is None or self.backlog is not None:
             return False
         try:
             self._call("act", action)
@@ -92,6 +93,9 @@ class Station(Client):
         _commit(self.journal, output.records)
         if output.events:
             self.mission.judge.station_said(self, output.events)
+        for event in output.events:
+            if event.event == "stage" and event.stage == "proposed":
+                self.mission.after(self.mission.random.uniform(0.1, 2), self.act, Approve(id=event.id))
         self._unsent = output.messages
         if self.in_mid_command and any(topic.endswith("/commands") for topic, _, _ in self._unsent):
             for _ in range(self.mission.random.randint(0, 1)):

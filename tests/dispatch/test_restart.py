@@ -148,6 +148,20 @@ def test_with_a_lost_journal_ids_are_new_the_epoch_is_higher_and_the_depots_sort
     assert story.last.epoch > first.epoch
 
 
+def test_a_sortie_that_a_depot_forgot_to_close_does_not_recall_a_uav_from_a_later_flight():
+    yesterday = Story()
+    yesterday.crash("2")
+    stale = yesterday.last.model_dump(mode="json") | {"uav": "1", "status": "on_station"}
+    story = Story(airborne=False)
+    story.wait(86_400)
+    story.depot_state("north-pad", sorties=[stale])
+    story.land("1")
+    story.wait(60)
+    story.fly("1", place_of("1"))
+    story.wait(60)
+    assert (story.told, story.ops.post("north", 1).uav) == ([], "1")
+
+
 def test_a_sortie_that_no_post_needs_is_recalled():
     story = Story()
     story.ops.act(Activate(fleet="south", post=1))

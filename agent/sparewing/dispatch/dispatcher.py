@@ -200,8 +200,9 @@ class Dispatcher:
             self._decide_authority()
         if desk.touched:
             reviewed: dict[AnyScope, None] = {}
+            served: set[tuple[Fleet, int]] = set()
             while desk.touched:
-                reviewed |= dict.fromkeys(self._review_touched())
+                reviewed |= dict.fromkeys(self._review_touched(served))
             self._record(list(reviewed))
         if desk.now >= mail.deadline:
             mail.publish_state()
@@ -224,7 +225,7 @@ class Dispatcher:
         self._tally.count_stations()
         status.announce_stations(desk, self._peers)
 
-    def _review_touched(self) -> list[AnyScope]:
+    def _review_touched(self, served: set[tuple[Fleet, int]]) -> list[AnyScope]:
         scopes = [self._scopes.by_key[key] for key in self._desk.touched]
         self._desk.touched.clear()
         fleets = [scope for scope in scopes if isinstance(scope, Fleet)]
@@ -240,8 +241,14 @@ class Dispatcher:
                 needs += [need for fleet in waiting for need in self._review(fleet, pools)]
 
         for need in sorted(needs, key=lambda need: need.rank):
+            if (need.fleet, need.post.number) in served:
+                # One reserve a post at a time, so that no quarrel between rules can go round for ever.
+                need.fleet.past(self._desk.now + self._desk.rules.resend_every)
+                continue
             launches.fill(need)
-            if need.post.incoming is None:
+            if need.post.incoming:
+                served.add((need.fleet, need.post.number))
+            else:
                 self._wanting[need.fleet] = None
             if need.fleet.pool:
                 pools[need.fleet.pool] = None

@@ -16,7 +16,7 @@ def fill(need: Need) -> None:
     """Find a reserve for a post: the fleet's own spares first, then its pool, then whoever might do."""
     fleet, post = need.fleet, need.post
     choice = choose(need, fleet.wishes.get(post.number))
-    if choice is None and need.lost and _take_back_a_proposed_relief(need):
+    if choice is None and need.lost and not post.short and _take_back_a_proposed_relief(need):
         choice = choose(need, fleet.wishes.get(post.number))
     if isinstance(choice, Choice):
         _issue(need, choice)

@@ -70,7 +70,7 @@ def is_unseen(need: Need) -> bool:
 
 def _vacant(fleet: Fleet, post: Post) -> Need | None:
     vacancy = post.vacancy
-    if vacancy is None or vacancy.wait_until is not None:
+    if vacancy is None or vacancy.wait_until is not None or post.unaccounted:
         return None
     return Need(fleet, post, vacancy.why, vacancy.reason, True, vacancy.since)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.scopes import Fleet, Pool
 from sparewing.geo import Position, ground_distance_m
-from sparewing.protocol import Place
+from sparewing.protocol import Command, Place
 
 AS_SOON_S = 2.0
 """Arrivals that differ by less are equally soon."""
@@ -78,10 +78,13 @@ def unpromised(pool: Pool, *, vouched: bool = True, to: tuple[str, int] | None =
 
 def _is_launching(pool: Pool, uav: str) -> bool:
     sortie = pool.desk.depots.sortie(uav)
-    if sortie is None:
-        return False
-    launch_time = pool.desk.config.depots[pool.config.depot].launch_time
-    return not pool.past(sortie.expires_at.timestamp() - pool.desk.outbox.unix_offset + 2 * launch_time)
+    return sortie is not None and not pool.past(launched_by(pool.desk, sortie))
+
+
+def launched_by(desk: Desk, command: Command) -> float:
+    """When a command has launched its UAV, if it ever will."""
+    depot = desk.config.depots[desk.config.uavs[command.uav].depot or ""]
+    return command.expires_at.timestamp() - desk.outbox.unix_offset + 2 * depot.launch_time
 
 
 def arrival_s(

@@ -34,8 +34,11 @@ class Sight:
         self.degraded_since: dict[str, float] = {}
         self.found_flying: dict[str, float] = {}
         """When a fleet turned out to have been in the air before this agent heard it."""
+        self.took_off: dict[str, float] = {}
+        """For each UAV in the air whose take-off was seen."""
         self.relayed: dict[str, Report] = {}
         self._config = config
+        self._flying: set[str] = set()
         self._lent: dict[str, set[str]] = {}
         for uav in config.uavs:
             self.note(uav, now)
@@ -66,9 +69,15 @@ class Sight:
         """The UAV's own report has changed."""
         report = self.observer.reports[uav]
         if report.heard:
-            first = self.first_heard.setdefault(uav, now)
-            fleet = self._config.uavs[uav].fleet
-            if fleet and report.flying and now < first + self.silent_after(uav):
+            self.first_heard.setdefault(uav, now)
+        if not report.flying:
+            self.took_off.pop(uav, None)
+            self._flying.discard(uav)
+        elif uav not in self._flying:
+            self._flying.add(uav)
+            if now >= self.first_heard.get(uav, now) + self.silent_after(uav):
+                self.took_off[uav] = now
+            elif fleet := self._config.uavs[uav].fleet:
                 self.found_flying.setdefault(fleet, now)
         if report.state == "degraded":
             self.degraded_since.setdefault(uav, now)

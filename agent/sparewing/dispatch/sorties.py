@@ -3,7 +3,7 @@
 A depot's list of sorties is the truth about its UAVs. Each one either fills a post or is recalled.
 """
 
-from sparewing.dispatch import apart, orders, posts
+from sparewing.dispatch import apart, orders, posts, reserves
 from sparewing.dispatch.ledger import Bystander, Order, Post
 from sparewing.dispatch.scopes import Fleet
 from sparewing.dispatch.sight import is_able
@@ -13,13 +13,20 @@ from sparewing.protocol import Command, Sortie
 def reconcile(fleet: Fleet) -> None:
     desk = fleet.desk
     for uav in (*fleet.members, *(fleet.pool.config.uavs if fleet.pool and _pool_is_out(fleet) else ())):
-        if sortie := desk.depots.sortie(uav):
-            _correct(fleet, sortie)
-            _account_for(fleet, sortie)
-        elif (command := desk.depots.overheard.get(uav)) and command.id not in fleet.ledger.activations:
-            in_force = command.expires_at.timestamp() > desk.unix_time
-            if in_force or desk.sight.report(uav).flying:
-                _account_for(fleet, command)
+        command = desk.depots.sortie(uav) or desk.depots.overheard.get(uav)
+        if command is None or _is_an_earlier_flight(fleet, command):
+            continue
+        if isinstance(command, Sortie):
+            _correct(fleet, command)
+            _account_for(fleet, command)
+        elif command.id not in fleet.ledger.activations and _is_live(fleet, command):
+            _account_for(fleet, command)
+
+
+def _is_an_earlier_flight(fleet: Fleet, command: Command) -> bool:
+    """The depot never noticed the UAV come home, and it has since been seen to take off again."""
+    took_off = fleet.desk.sight.took_off.get(command.uav)
+    return took_off is not None and took_off > reserves.launched_by(fleet.desk, command)
 
 
 def _pool_is_out(fleet: Fleet) -> bool:
@@ -53,7 +60,7 @@ def _supersedes(fleet: Fleet, sortie: Sortie, ours: Order | None) -> bool:
         return sortie.id not in fleet.ledger.activations and _is_live(fleet, sortie)
     if sortie.id == ours.id:
         return False
-    if sortie.issued_at.timestamp() > ours.issued:
+    if sortie.issued_at.timestamp() > ours.issued and sortie.id not in fleet.ledger.activations:
         return True
     # The list may be older than our command. Once that has run out unanswered, it cannot be.
     return ours.stage == "rejected" or orders.expired(fleet, ours)
@@ -61,8 +68,10 @@ def _supersedes(fleet: Fleet, sortie: Sortie, ours: Order | None) -> bool:
 
 def _is_live(fleet: Fleet, command: Command) -> bool:
     report = fleet.desk.sight.report(command.uav)
-    launching = not isinstance(command, Sortie) or command.status == "accepted"
-    return is_able(report) or (launching and not report.flying and report.state != "failed")
+    if report.flying or report.state == "failed":
+        return is_able(report)
+    waiting = not isinstance(command, Sortie) or command.status == "accepted"
+    return waiting and not fleet.past(reserves.launched_by(fleet.desk, command))
 
 
 def _account_for(fleet: Fleet, command: Command) -> None:
