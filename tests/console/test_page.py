@@ -106,7 +106,7 @@ async def test_a_failure_from_alarm_through_approval_to_recovery(browser, tmp_pa
 
 
 async def test_each_action_reaches_the_agent_and_its_journal(browser, tmp_path):
-    async with flying(browser, plant(tmp_path), speed=1) as (page, _, _, events):
+    async with flying(browser, plant(tmp_path), speed=2) as (page, _, _, events):
         await button(await open_uav(page, "21"), "Out of service").click()
         await confirm(page, "Put out of service")
         await expect(page.locator("#reserves")).to_have_text("3 of 4")
@@ -186,6 +186,34 @@ async def test_a_deaf_station_never_shows_as_all_well(browser, tmp_path):
         group.fly(10)
         await expect(page.get_by_role("alert")).to_contain_text("the figures are stale")
         await expect(page.locator("h1")).to_have_text("The state of the posts is not known")
+
+
+async def test_a_central_station_without_telemetry_shows_its_fleets_for_as_long_as_they_report(
+    browser, tmp_path
+):
+    table = plant(tmp_path)
+    table["group"]["scheme"] = "decentralized"
+    for name, fleet in table["fleets"].items():
+        fleet["station"] = f"{name}-gcs"
+        table["stations"][fleet["station"]] = {}
+    group = Simulated(table)
+    group.inject("deaf", station="ops")
+    async with serving(group) as (server, _), visit(browser, server.url) as page:
+        group.fly(15)
+        await expect(page.locator("h1")).to_have_text("All posts are covered")
+        group.inject("station-down", station="south-gcs")
+        group.fly(10)
+        await expect(page.locator("h1")).to_have_text("Fleet south is out of sight")
+        group.inject("motor-out", uav="2")
+        group.fly(5)
+        await expect(page.locator("#attention")).to_contain_text("Decide at station north-gcs")
+
+
+async def test_a_state_that_cannot_be_drawn_does_not_pass_for_live(browser):
+    async with serving(Starting()) as (server, _), await browser.new_page() as page:
+        await page.route("**/state", lambda route: route.fulfill(json={"uavs": [], "t": 0}))
+        await page.goto(server.url)
+        await expect(page.get_by_role("alert")).to_contain_text("out of date: reload it")
 
 
 async def test_the_page_asks_for_the_token(browser, tmp_path):
@@ -270,6 +298,30 @@ async def test_a_thousand_uavs_stay_usable_by_keyboard_on_a_tablet(browser, tmp_
         await expect(page.locator("#detail")).to_contain_text("coefficients are assumptions")
         await page.keyboard.press("Escape")
         await expect(button(rows, "UAV net3/103")).to_be_focused()
+
+
+async def test_the_map_the_theme_and_the_chime_answer_the_operator(browser, tmp_path):
+    lone = {"north": {"airframe": "quad", "active": [1], "posts": [[47.4, 8.5]]}}
+    group = Simulated(plant(tmp_path) | {"fleets": lone, "reserves": {}, "depots": {}, "hazards": {}})
+    async with serving(group) as (server, _), visit(browser, server.url, color_scheme="dark") as page:
+        group.fly(5)
+        await expect(page.locator("h1")).to_have_text("All posts are covered")
+        for key, in_the_middle in (("+", True), ("ArrowLeft", False), ("0", True)):
+            await page.locator("canvas").press(key)
+            await page.locator("canvas").click()
+            await expect(page.locator("#detail")).to_be_visible(visible=in_the_middle)
+
+        await expect(page.locator("html")).to_have_css("color-scheme", "dark")
+        await button(page, "Switch light and dark").click()
+        await page.reload()
+        await expect(page.locator("html")).to_have_css("color-scheme", "light")
+
+        await button(page, "Chime when something needs you").click()
+        await page.evaluate("OscillatorNode.prototype.start = () => { document.body.id = 'chimed' }; 0")
+        await page.evaluate("OscillatorNode.prototype.stop = () => {}; 0")
+        group.inject("motor-out", uav="1")
+        group.fly(3)
+        await expect(page.locator("body")).to_have_id("chimed")
 
 
 async def test_a_replay_is_shown_in_the_same_page_without_actions(browser):

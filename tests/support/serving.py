@@ -83,9 +83,13 @@ class Simulated:
     def __init__(self, table, streams=None, **scenario):
         self.config = parse_config(table)
         self.listeners = []
-        options = Options(on_event=lambda _, event: [listen(event) for listen in self.listeners])
+        options = Options(on_event=self._said)
         self.mission = Mission(Scenario.of(self.config, **scenario), options, streams=streams)
         self.station = self.mission.stations[self.config.group.central[0]]
+
+    def _said(self, station, event):
+        for listen in self.listeners if station == self.config.group.central[0] else ():
+            listen(event)
 
     def fly(self, seconds):
         self.mission.run_until(self.mission.now + seconds)

@@ -10,6 +10,7 @@ from pydantic_core import to_json
 
 from sparewing.config import Config
 from sparewing.console.timeline import Entry
+from sparewing.protocol import fleet_scope
 from sparewing.snapshot import Figures, PostView, Snapshot, UavView
 
 Json = dict[str, Any]
@@ -138,6 +139,7 @@ def _fleets(config: Config, snapshot: Snapshot, figures: Figures) -> Iterator[Js
     posts: defaultdict[str, list[PostView]] = defaultdict(list)
     for post in snapshot.dispatch.posts:
         posts[post.fleet].append(post)
+    holders = {scope: station.name for station in snapshot.dispatch.stations for scope in station.scopes}
     for name, fleet in config.fleets.items():
         own = figures.fleets[name]
         yield {
@@ -146,6 +148,7 @@ def _fleets(config: Config, snapshot: Snapshot, figures: Figures) -> Iterator[Js
             "depot": fleet.depot,
             "pool": fleet.reserve,
             "station": config.station_of(name),
+            "commander": holders.get(fleet_scope(name)),
             "stood_down": name in snapshot.dispatch.stood_down,
             "posts": posts[name],
             "reliability": own.reliability,

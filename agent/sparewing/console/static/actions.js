@@ -62,15 +62,26 @@ export async function standDown() {
   const answer = await ask({
     title: "Stand down?",
     text: ["UAVs that land or fail will not be replaced until you resume. Nothing is recalled."],
-    fields: [choice("fleet", "Stand down", ["", ...fleets].map((name) => [name, scopeName(name)]))],
+    fields: [
+      choice(
+        "fleet",
+        "Stand down",
+        ["", ...fleets].map((name) => [name, scopeName(name)]),
+      ),
+    ],
     confirm: "Stand down",
   });
-  if (answer) await act("stand-down", { fleet: answer.fleet || null }, `Stood down ${scopeName(answer.fleet)}`);
+  if (answer)
+    await act("stand-down", { fleet: answer.fleet || null }, `Stood down ${scopeName(answer.fleet)}`);
 }
 
 export async function resume(fleet = null, post = null) {
   const scope = post ? `post ${postName(fleet, post)}` : scopeName(fleet);
-  const question = { title: `Resume ${scope}?`, text: ["Reserves may launch to vacant posts."], confirm: "Resume" };
+  const question = {
+    title: `Resume ${scope}?`,
+    text: ["Reserves may launch to vacant posts."],
+    confirm: "Resume",
+  };
   if (await ask(question)) await act("resume", { fleet, post }, `Resumed ${scope}`);
 }
 
@@ -86,17 +97,26 @@ export async function vacate(fleet, post) {
 export async function activate(fleets, { post, uav }) {
   const posts = fleets.flatMap((fleet) => fleet.posts.map((each) => ({ ...each, fleet: fleet.name })));
   const wanted = post ? (each) => each.number === post : needsReserve;
-  const serves = (each) => fleets.some((fleet) => fleet.name === each.fleet || (fleet.pool && fleet.pool === each.pool));
+  const serves = (each) =>
+    fleets.some((fleet) => fleet.name === each.fleet || (fleet.pool && fleet.pool === each.pool));
   const aloft = (each) => each.flying && !isDown(each) && each.post == null;
-  const reserves = uav ? [uav] : store.state.uavs.filter((each) => serves(each) && (isReady(each) || aloft(each)));
-  const offer = (each) => `UAV ${each.id} (${aloft(each) ? "flying already: it holds the post" : dutyOf(each)})`;
+  const reserves = uav
+    ? [uav]
+    : store.state.uavs.filter((each) => serves(each) && (isReady(each) || aloft(each)));
+  const offer = (each) =>
+    `UAV ${each.id} (${aloft(each) ? "flying already: it holds the post" : dutyOf(each)})`;
   const describe = (each) =>
     `${postName(each.fleet, each.number)}: ${POSTS[each.state].word}${each.uav ? `, UAV ${each.uav}` : ""}`;
   const answer = await ask({
     title: "Launch a reserve?",
     text: ["The command goes to its depot at once. A UAV that still holds the post is relieved."],
     fields: [
-      choice("post", "To post", posts.map((each, index) => [index, describe(each)]), posts.findIndex(wanted)),
+      choice(
+        "post",
+        "To post",
+        posts.map((each, index) => [index, describe(each)]),
+        posts.findIndex(wanted),
+      ),
       choice("uav", "Reserve", [
         ...(uav ? [] : [["", "The agent's choice"]]),
         ...reserves.map((each) => [each.id, offer(each)]),
@@ -106,7 +126,11 @@ export async function activate(fleets, { post, uav }) {
   });
   if (!answer) return;
   const { fleet, number } = posts[answer.post];
-  await act("activate", { fleet, post: number, uav: answer.uav || null }, `Sent to ${postName(fleet, number)}`);
+  await act(
+    "activate",
+    { fleet, post: number, uav: answer.uav || null },
+    `Sent to ${postName(fleet, number)}`,
+  );
 }
 
 export async function recall(uav) {
@@ -114,7 +138,8 @@ export async function recall(uav) {
     title: `Recall UAV ${uav.id}?`,
     text: [
       "Its depot will bring it home.",
-      uav.duty === "post" && `Post ${postName(uav.fleet, uav.post)} becomes vacant, so a reserve may be launched.`,
+      uav.duty === "post" &&
+        `Post ${postName(uav.fleet, uav.post)} becomes vacant, so a reserve may be launched.`,
       uav.duty === "en_route" && `Post ${postName(uav.fleet, uav.post)} is then held for you to decide.`,
     ],
     confirm: "Recall",
@@ -128,11 +153,17 @@ export async function setService(uav, inService) {
     ? "You vouch for it: a recorded fall is cleared, and it may be launched again."
     : "It will not be launched, and will count for nothing in the figures.";
   const question = { title: `Put UAV ${uav.id} ${where}?`, text: [effect], confirm: `Put ${where}` };
-  if (await ask(question)) await act("service", { uav: uav.id, in_service: inService }, `UAV ${uav.id} is ${where}`);
+  if (await ask(question))
+    await act("service", { uav: uav.id, in_service: inService }, `UAV ${uav.id} is ${where}`);
 }
 
 export async function mute(alarm) {
-  const spans = [[300, "5 minutes"], [900, "15 minutes"], [3600, "1 hour"], [28800, "8 hours"]];
+  const spans = [
+    [300, "5 minutes"],
+    [900, "15 minutes"],
+    [3600, "1 hour"],
+    [28800, "8 hours"],
+  ];
   const answer = await ask({
     title: "Mute this alarm?",
     text: [sentence(alarm.text), "The agent goes on acting as before."],
@@ -151,7 +182,12 @@ export async function injectFault() {
     title: "Inject a fault",
     text: ["The simulated UAV breaks. The agent learns of it only from telemetry."],
     fields: [
-      choice("uav", "UAV", targets.map((uav) => [uav.id, `UAV ${uav.id} (${dutyOf(uav)})`]), store.selected),
+      choice(
+        "uav",
+        "UAV",
+        targets.map((uav) => [uav.id, `UAV ${uav.id} (${dutyOf(uav)})`]),
+        store.selected,
+      ),
       choice("fault", "Fault", Object.entries(faults)),
     ],
     confirm: "Inject",

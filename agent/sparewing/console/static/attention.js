@@ -26,13 +26,21 @@ function alike(kind, noun, items, draw) {
   const label = open ? "Show fewer" : `Show ${count(items.length - ALIKE_SHOWN, `more ${noun}`)}`;
   return [
     items.slice(0, ALIKE_SHOWN).map(draw),
-    h("li", { "data-key": `more ${kind}` }, h("button.small", { onclick: toggle, "aria-expanded": `${open}` }, label)),
+    h(
+      "li",
+      { "data-key": `more ${kind}` },
+      h("button.small", { onclick: toggle, "aria-expanded": `${open}` }, label),
+    ),
     open && items.slice(ALIKE_SHOWN).map(draw),
   ];
 }
 
-const proposal = (command) =>
-  card(
+function proposal(command) {
+  const { fleets, station } = store.state;
+  const commander = fleets.find((fleet) => fleet.name === command.fleet)?.commander ?? station;
+  const answer = (classes, label, decide) =>
+    actionButton(classes, label, () => decide(command), { "aria-label": `${label}: ${orderOf(command)}` });
+  return card(
     `proposal ${command.id}`,
     "warning",
     "warning",
@@ -40,24 +48,32 @@ const proposal = (command) =>
     h("p", sentence(command.choice)),
     h(
       "div.row",
-      actionButton(".primary", "Approve", () => approve(command), { "aria-label": `Approve: ${orderOf(command)}` }),
-      actionButton("", "Refuse", () => refuse(command), { "aria-label": `Refuse: ${orderOf(command)}` }),
+      commander === station
+        ? [answer(".primary", "Approve", approve), answer("", "Refuse", refuse)]
+        : h("b", `Decide at station ${commander}`),
       h("span.push.note", `waiting ${duration(command.age_s)}`),
     ),
   );
+}
 
 function underWay(command) {
   const reached = Object.keys(STEPS).indexOf(command.stage);
   const step = (word, index) =>
     h(index <= reached ? "li.passed" : "li", { "aria-current": index === reached && "step" }, word);
-  const purpose = command.replaces && `${isPlanned(command) ? "Relieves" : "Replaces"} UAV ${command.replaces}`;
+  const purpose =
+    command.replaces && `${isPlanned(command) ? "Relieves" : "Replaces"} UAV ${command.replaces}`;
   return card(
     `command ${command.id}`,
     "busy",
     "busy",
     h("h3", { title: sentence(command.choice) }, orderOf(command)),
     h("p.note", [purpose, command.depot, `${duration(command.age_s)} ago`].filter(Boolean).join(" · ")),
-    h("ol.steps", Object.values(STEPS).slice(0, command.kind === "recall" ? 2 : 4).map(step)),
+    h(
+      "ol.steps",
+      Object.values(STEPS)
+        .slice(0, command.kind === "recall" ? 2 : 4)
+        .map(step),
+    ),
   );
 }
 
@@ -69,7 +85,9 @@ function remedies(alarm, state) {
   if (!fleet) return null;
   return h(
     "div.row.wrap",
-    actionButton("", kind === "held" ? "Launch a reserve" : "Name its UAV", () => activate([fleet], { post })),
+    actionButton("", kind === "held" ? "Launch a reserve" : "Name its UAV", () =>
+      activate([fleet], { post }),
+    ),
     kind === "held"
       ? actionButton("", "Resume", () => resume(name, post))
       : actionButton("", "It is vacant", () => vacate(name, post)),
@@ -103,7 +121,12 @@ export function drawAttention(state) {
   const alarms = (severity) => {
     const these = loud.filter((alarm) => alarm.severity === severity);
     return [...new Set(these.map(kindOf))].map((kind) =>
-      alike(kind, "such alarm", these.filter((alarm) => kindOf(alarm) === kind), draw),
+      alike(
+        kind,
+        "such alarm",
+        these.filter((alarm) => kindOf(alarm) === kind),
+        draw,
+      ),
     );
   };
   const commands = [...state.commands].sort((a, b) => isPlanned(a) - isPlanned(b) || b.age_s - a.age_s);
@@ -117,7 +140,12 @@ export function drawAttention(state) {
     going.length > 0 && h("li.caption", { "data-key": "under way" }, "Under way"),
     alike("commands", "command", going, underWay),
     alarms("info"),
-    alike("muted", "muted alarm", state.alarms.filter((alarm) => isMuted(alarm, state)), draw),
+    alike(
+      "muted",
+      "muted alarm",
+      state.alarms.filter((alarm) => isMuted(alarm, state)),
+      draw,
+    ),
   ];
   patch(
     byId("attention"),

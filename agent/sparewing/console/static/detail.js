@@ -15,7 +15,9 @@ const block = (title, ...content) => h("section.block", h("h3.caption", title), 
 
 function actions(state, uav) {
   if (!uav.duty) return null;
-  const fleets = state.fleets.filter((fleet) => (uav.pool ? fleet.pool === uav.pool : fleet.name === uav.fleet));
+  const fleets = state.fleets.filter((fleet) =>
+    uav.pool ? fleet.pool === uav.pool : fleet.name === uav.fleet,
+  );
   const out = uav.duty === "out_of_service";
   return h(
     "div.row.wrap",
@@ -35,7 +37,15 @@ const condition = (state, uav) =>
       ["Airframe", uav.airframe ?? "not in the configuration"],
       ["Battery", uav.battery_percent == null ? UNKNOWN : `${Math.round(uav.battery_percent)}%`],
       uav.battery_left_s != null && ["Must leave in", duration(uav.battery_left_s)],
-      ["Position", uav.position ? uav.position.slice(0, 2).map((degrees) => degrees.toFixed(5)).join(", ") : UNKNOWN],
+      [
+        "Position",
+        uav.position
+          ? uav.position
+              .slice(0, 2)
+              .map((degrees) => degrees.toFixed(5))
+              .join(", ")
+          : UNKNOWN,
+      ],
       uav.position?.[2] != null && ["Above sea level", `${Math.round(uav.position[2])} m`],
       ["Last heard", uav.age_s == null ? "never" : `${age(uav.age_s)} ago`],
     ),
@@ -45,7 +55,8 @@ const condition = (state, uav) =>
 function loss({ group }, detail) {
   if (!group) return null;
   const without = detail.unreliability_without;
-  if (without == null) return block("If it were lost", h("p.note", "Nothing would change: it does not count now."));
+  if (without == null)
+    return block("If it were lost", h("p.note", "Nothing would change: it does not count now."));
   const required = group.required_reliability;
   const meets = 1 - without >= required;
   return block(
@@ -53,9 +64,16 @@ function loss({ group }, detail) {
     facts(
       ["Group reliability now", probability(group.reliability, group.unreliability)],
       ["Without it", h("b", probability(1 - without, without))],
-      ["Importance", rate(detail.importance), "Reliability if it were sure to last, minus that if it were lost"],
+      [
+        "Importance",
+        rate(detail.importance),
+        "Reliability if it were sure to last, minus that if it were lost",
+      ],
     ),
-    badge({ tone: meets ? "good" : "warning" }, `${meets ? "Still meets" : "Below"} the required ${required}`),
+    badge(
+      { tone: meets ? "good" : "warning" },
+      `${meets ? "Still meets" : "Below"} the required ${required}`,
+    ),
   );
 }
 
@@ -101,7 +119,8 @@ export function drawDetail(state) {
           loss(state, detail),
           detail.rate != null && rateMakeUp(detail),
           detail.status_text && block("The autopilot's latest warning", h("q", detail.status_text)),
-          detail.timeline.length > 0 && block("Its latest events", h("ol.entries", entryRows(detail.timeline))),
+          detail.timeline.length > 0 &&
+            block("Its latest events", h("ol.entries", entryRows(detail.timeline))),
         ],
       ),
     ],

@@ -32,7 +32,11 @@ export const choice = (name, label, options, chosen) =>
   h(
     "label",
     label,
-    h("select", { name }, options.map(([value, words]) => h("option", { value, selected: value === chosen }, words))),
+    h(
+      "select",
+      { name },
+      options.map(([value, words]) => h("option", { value, selected: value === chosen }, words)),
+    ),
   );
 
 let toastTimer;

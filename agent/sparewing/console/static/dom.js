@@ -5,8 +5,7 @@ const HANDLERS = ["onclick", "onsubmit"];
 
 export const byId = (id) => document.getElementById(id);
 
-const present = (children) =>
-  children.flat(Infinity).filter((child) => child || child === 0);
+const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
 /** `h("p.note", {title}, "text", child)`. False, null and empty children and attributes are left out. */
 export function h(selector, ...children) {

@@ -5,6 +5,7 @@ import { h } from "./dom.js";
 import { byName, integer, probability } from "./format.js";
 import { badge, facts, icon, mark } from "./parts.js";
 import { select, store } from "./store.js";
+import { isOutOfSight } from "./verdict.js";
 import { POSTS, STATES, dutyOf, isCovered, isDown, isReady, needsReserve, postName } from "./words.js";
 
 const ALL_OPEN_UP_TO = 4;
@@ -24,8 +25,9 @@ function postChip(fleet, post) {
   const holder = store.uavs.get(post.uav);
   const look = post.state === "covered" && holder?.state === "degraded" ? STATES.degraded : POSTS[post.state];
   const text =
-    { filling: post.incoming, relieving: [post.uav, post.incoming].filter(Boolean).join(" › ") }[post.state] ??
-    (needsReserve(post) ? look.word : (post.uav ?? look.word));
+    { filling: post.incoming, relieving: [post.uav, post.incoming].filter(Boolean).join(" › ") }[
+      post.state
+    ] ?? (needsReserve(post) ? look.word : (post.uav ?? look.word));
   const who = [post.uav && `UAV ${post.uav}`, post.incoming && `UAV ${post.incoming} is coming`];
   const title = `Post ${postName(fleet.name, post.number)}: ${[look.word, ...who].filter(Boolean).join(", ")}`;
   return chip(look, text, title, post.incoming ?? post.uav);
@@ -39,11 +41,15 @@ function reserveChips(uavs) {
     const look = isReady(uav) ? STATES.healthy : { tone: "quiet", icon: "pause" };
     return chip(look, uav.id, `UAV ${uav.id}: ${isReady(uav) ? "ready" : dutyOf(uav).toLowerCase()}`, uav.id);
   });
-  const more = waiting.length > MOST_CHIPS && h("span.note", `and ${integer(waiting.length - MOST_CHIPS)} more`);
+  const more =
+    waiting.length > MOST_CHIPS && h("span.note", `and ${integer(waiting.length - MOST_CHIPS)} more`);
   return chips.length ? h("div.row.wrap", chips, more) : h("span.note", "None left");
 }
 
-const toneOf = (fleet) => TONES.find((tone) => fleet.posts.some((post) => POSTS[post.state].tone === tone));
+const toneOf = (fleet, state) =>
+  isOutOfSight(fleet, state)
+    ? "warning"
+    : TONES.find((tone) => fleet.posts.some((post) => POSTS[post.state].tone === tone));
 
 const fleetBody = (state, fleet) =>
   h(
@@ -51,7 +57,10 @@ const fleetBody = (state, fleet) =>
     h(
       "div.roster",
       h("span.note", "Posts"),
-      h("div.row.wrap", fleet.posts.map((post) => postChip(fleet, post))),
+      h(
+        "div.row.wrap",
+        fleet.posts.map((post) => postChip(fleet, post)),
+      ),
       h("span.note", "Spares"),
       reserveChips(state.uavs.filter((uav) => uav.fleet === fleet.name && !uav.pool)),
     ),
@@ -62,9 +71,18 @@ const fleetBody = (state, fleet) =>
         fleet.survivability_index === 1 ? "1" : probability(fleet.survivability_index),
         "An index of how well the fleet withstands its hazards, not a chance",
       ],
-      ["Survival probability", probability(fleet.survival_probability), "The chance that enough UAVs last the horizon"],
-      fleet.continuity != null && ["Continuity", probability(fleet.continuity), "The chance that its gaps stay within their limits"],
+      [
+        "Survival probability",
+        probability(fleet.survival_probability),
+        "The chance that enough UAVs last the horizon",
+      ],
+      fleet.continuity != null && [
+        "Continuity",
+        probability(fleet.continuity),
+        "The chance that its gaps stay within their limits",
+      ],
       ["Pool", fleet.pool ?? "none"],
+      state.stations.length > 1 && ["In command", fleet.commander ?? "no station"],
     ),
     (fleet.stood_down || fleet.posts.some(needsReserve)) &&
       h(
@@ -77,7 +95,9 @@ const fleetBody = (state, fleet) =>
 
 function fleetRow(state, fleet, tone, rank) {
   const few = state.fleets.length <= ALL_OPEN_UP_TO;
-  const open = opened.get(fleet.name) ?? (few || (rank === 0 && fleet.posts.some((post) => post.state === "filling" || needsReserve(post))));
+  const open =
+    opened.get(fleet.name) ??
+    (few || (rank === 0 && fleet.posts.some((post) => post.state === "filling" || needsReserve(post))));
   const toggle = () => {
     opened.set(fleet.name, !open);
     store.onchange();
@@ -91,26 +111,44 @@ function fleetRow(state, fleet, tone, rank) {
       { "aria-expanded": String(open), onclick: toggle },
       icon("next"),
       h("b.clip", fleet.name),
-      h("span.push", fleet.stood_down ? badge(POSTS.stood_down) : badge({ tone }, covered)),
+      h(
+        "span.push",
+        fleet.stood_down
+          ? badge(POSTS.stood_down)
+          : badge({ tone }, isOutOfSight(fleet, state) ? "out of sight" : covered),
+      ),
     ),
     open && fleetBody(state, fleet),
   );
 }
 
 const poolLine = ({ name, uavs }) =>
-  h("div.row", h("b.clip", `Pool ${name}`), h("span.note.push", `${uavs.filter(isReady).length} of ${uavs.length} ready`));
+  h(
+    "div.row",
+    h("b.clip", `Pool ${name}`),
+    h("span.note.push", `${uavs.filter(isReady).length} of ${uavs.length} ready`),
+  );
 
 export function fleetsPanel(state) {
-  const pools = state.pools.map(({ name }) => ({ name, uavs: state.uavs.filter((uav) => uav.pool === name) }));
+  const pools = state.pools.map(({ name }) => ({
+    name,
+    uavs: state.uavs.filter((uav) => uav.pool === name),
+  }));
   const many = state.fleets.length > ALL_OPEN_UP_TO;
-  const fleets = state.fleets.map((fleet) => ({ fleet, tone: toneOf(fleet) ?? "quiet" }));
-  const urgency = ({ fleet, tone }) => TONES.indexOf(tone) - fleet.posts.some((post) => post.state === "filling") / 2;
+  const fleets = state.fleets.map((fleet) => ({ fleet, tone: toneOf(fleet, state) }));
+  const urgency = ({ fleet, tone }) =>
+    TONES.indexOf(tone) - fleet.posts.some((post) => post.state === "filling") / 2;
   if (many) fleets.sort((a, b) => urgency(a) - urgency(b) || byName(a.fleet.name, b.fleet.name));
   return h(
     "section.panel",
     { "data-key": "fleets" },
     h("div.panel-head", h("h2", "Fleets"), many && h("span.note", integer(fleets.length))),
-    h(many ? "ul.many.scroll" : "ul", fleets.map(({ fleet, tone }, rank) => fleetRow(state, fleet, tone, rank))),
-    pools.length > 2 ? h("div.block.lines", pools.map(poolLine)) : pools.map((pool) => h("div.block", poolLine(pool), reserveChips(pool.uavs))),
+    h(
+      many ? "ul.many.scroll" : "ul",
+      fleets.map(({ fleet, tone }, rank) => fleetRow(state, fleet, tone, rank)),
+    ),
+    pools.length > 2
+      ? h("div.block.lines", pools.map(poolLine))
+      : pools.map((pool) => h("div.block", poolLine(pool), reserveChips(pool.uavs))),
   );
 }

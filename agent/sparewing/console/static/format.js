@@ -7,7 +7,8 @@ const two = (number) => String(number).padStart(2, "0");
 export const integer = (number) => number.toLocaleString("en");
 export const count = (number, noun) => `${integer(number)} ${noun}${number === 1 ? "" : "s"}`;
 /** Leaves a leading id or address as it is. */
-export const capital = (text) => text.replace(/^[a-z](?=[a-z]*(?:[ ,.]|$))/, (letter) => letter.toUpperCase());
+export const capital = (text) =>
+  text.replace(/^[a-z](?=[a-z]*(?:[ ,.]|$))/, (letter) => letter.toUpperCase());
 export const sentence = (text) => text && capital(text).replace(/(?<![.!?])$/, ".");
 
 /** With two digits beyond its nines, as the terminal prints it. A 1 may have been rounded already. */
@@ -35,7 +36,8 @@ export function duration(seconds) {
   return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${two(minutes % 60)}` : ""}`;
 }
 
-export const age = (seconds) => (seconds != null && seconds < 10 ? `${seconds.toFixed(1)} s` : duration(seconds));
+export const age = (seconds) =>
+  seconds != null && seconds < 10 ? `${seconds.toFixed(1)} s` : duration(seconds);
 
 /** Time since the first frame. */
 export function clock(seconds) {

@@ -12,9 +12,16 @@ const RECENT_S = 60;
 
 /** One pip an item; for many, one length a kind of item. */
 function pips(kinds) {
-  if (kinds.length <= MOST_PIPS) return h("div.pips", kinds.map((kind) => h(`i.${kind}`)));
+  if (kinds.length <= MOST_PIPS)
+    return h(
+      "div.pips",
+      kinds.map((kind) => h(`i.${kind}`)),
+    );
   const length = (kind) => `flex-grow: ${kinds.filter((each) => each === kind).length}`;
-  return h("div.pips.bar", [...new Set(kinds)].sort().map((kind) => h(`i.${kind}`, { style: length(kind) })));
+  return h(
+    "div.pips.bar",
+    [...new Set(kinds)].sort().map((kind) => h(`i.${kind}`, { style: length(kind) })),
+  );
 }
 
 const tile = (tone, id, caption, part, whole, kinds) =>
@@ -35,8 +42,17 @@ function postsTile(state) {
 
 function reservesTile({ group }) {
   const whole = Math.max(group.reserves, group.reserves_configured);
-  const kinds = Array.from({ length: whole }, (_, index) => (index < group.reserves ? "full.busy" : "open.quiet"));
-  return tile(whole && !group.reserves ? "warning" : "quiet", "reserves", "Reserves left", group.reserves, whole, kinds);
+  const kinds = Array.from({ length: whole }, (_, index) =>
+    index < group.reserves ? "full.busy" : "open.quiet",
+  );
+  return tile(
+    whole && !group.reserves ? "warning" : "quiet",
+    "reserves",
+    "Reserves left",
+    group.reserves,
+    whole,
+    kinds,
+  );
 }
 
 /** On this scale 0.99 is 2 and 0.9999 is 4, so that a change among the nines can be seen. */
@@ -44,7 +60,10 @@ const nines = (unreliability) => -Math.log10(Math.max(unreliability, 1e-12));
 
 function sparkline({ trend, t, group }) {
   const start = Math.max(trend[0]?.[0] ?? t, t - TREND_S);
-  const first = Math.max(0, trend.findLastIndex(([at]) => at <= start));
+  const first = Math.max(
+    0,
+    trend.findLastIndex(([at]) => at <= start),
+  );
   const points = [...trend.slice(first), [t, group.unreliability]].map(([at, value]) => [at, nines(value)]);
   const required = nines(1 - group.required_reliability);
   const values = [...points.map(([, value]) => value), required];
@@ -76,9 +95,18 @@ function direction({ trend, t, group }) {
 
 function reliabilityTile(state) {
   const { reliability, unreliability, required_reliability: required, horizon_s: horizon } = state.group;
-  const caption = h("h2.caption", { title: "The chance that every post stays staffed" }, `Reliability over ${duration(horizon)}`);
+  const caption = h(
+    "h2.caption",
+    { title: "The chance that every post stays staffed" },
+    `Reliability over ${duration(horizon)}`,
+  );
   if (heardNothing(state) && !reliability) {
-    return h("div.panel.tile.reliability", caption, h("p.figure", UNKNOWN), h("p.muted", "Known once UAVs are heard"));
+    return h(
+      "div.panel.tile.reliability",
+      caption,
+      h("p.figure", UNKNOWN),
+      h("p.muted", "Known once UAVs are heard"),
+    );
   }
   // Until the first UAVs are heard the reliability is 0, which would flatten all that follows.
   const known = { ...state, trend: state.trend.slice(state.trend.findIndex(([, risk]) => risk < 1)) };
@@ -97,7 +125,11 @@ function reliabilityTile(state) {
 export function drawHeadline(state, { tone, title, text }) {
   patch(
     byId("headline"),
-    h(`div.panel.verdict.${tone}`, mark(tone), h("div", { "aria-live": "polite" }, h("h1", title), h("p", text))),
+    h(
+      `div.panel.verdict.${tone}`,
+      mark(tone),
+      h("div", { "aria-live": "polite" }, h("h1", title), h("p", text)),
+    ),
     state.group && [postsTile(state), reliabilityTile(state), reservesTile(state)],
   );
 }

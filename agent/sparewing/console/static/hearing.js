@@ -5,10 +5,13 @@ import { count } from "./format.js";
 import { heardNothing } from "./verdict.js";
 
 function finding(link) {
-  if (link.open === false) return "is closed. The agent keeps trying: check the cable, the address and the other end.";
+  if (link.open === false)
+    return "is closed. The agent keeps trying: check the cable, the address and the other end.";
   if (link.refused_frames) return `refused ${count(link.refused_frames, "frame")}: check the signing key.`;
-  if (link.frames) return `carried ${count(link.frames, "frame")}, but none from an autopilot: is a UAV switched on?`;
-  if (link.bad_bytes) return `carried ${count(link.bad_bytes, "byte")} that are not MAVLink: check the baud rate and the sender.`;
+  if (link.frames)
+    return `carried ${count(link.frames, "frame")}, but none from an autopilot: is a UAV switched on?`;
+  if (link.bad_bytes)
+    return `carried ${count(link.bad_bytes, "byte")} that are not MAVLink: check the baud rate and the sender.`;
   return "is open, and not one byte has arrived.";
 }
 
@@ -17,8 +20,12 @@ export function hearingNote(state) {
     return h(
       "div",
       h("h2", "No positions yet"),
-      h("p.muted", "UAVs are heard, but none has said where it is. They may lack a GPS fix, or send only heartbeats."),
-      !state.replay && h("p.muted", "For heartbeats alone, set ", h("code", "request_streams = true"), " on the link."),
+      h(
+        "p.muted",
+        "UAVs are heard, but none has said where it is. They may lack a GPS fix, or send only heartbeats.",
+      ),
+      !state.replay &&
+        h("p.muted", "For heartbeats alone, set ", h("code", "request_streams = true"), " on the link."),
     );
   }
   if (state.replay) return h("div", h("h2", "No UAV in the log so far"));

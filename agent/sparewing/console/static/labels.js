@@ -15,13 +15,27 @@ export function placeLabels(labels, marks, widthOf, view) {
     const [x, y] = label.at;
     const across = widthOf(label.text) / 2 + 2;
     const [side, level] = [label.gap + across + 1, label.gap + HALF_HEIGHT + 1];
-    const [beside, around] = [[[side, 0], [-side, 0]], [[0, level], [0, -level]]];
-    const corners = [1, -1].flatMap((east) => [1, -1].map((south) => [east * (side - 6), south * (level - 2)]));
+    const [beside, around] = [
+      [
+        [side, 0],
+        [-side, 0],
+      ],
+      [
+        [0, level],
+        [0, -level],
+      ],
+    ];
+    const corners = [1, -1].flatMap((east) =>
+      [1, -1].map((south) => [east * (side - 6), south * (level - 2)]),
+    );
     // A post's name that stands beside it is easily read as its neighbour's.
-    const spots = (label.below ? [...around, ...(label.urgent ? beside : [])] : [...beside, ...around, ...corners])
+    const spots = (
+      label.below ? [...around, ...(label.urgent ? beside : [])] : [...beside, ...around, ...corners]
+    )
       .map(([right, lower]) => ({ ...label, x: x + right, y: y + lower, across, down: HALF_HEIGHT }))
       .filter((spot) => inside(spot) && !placed.some((other) => overlap(spot, other)));
-    const spot = spots.find((each) => !marks.some((mark) => overlap(each, mark))) ?? (label.urgent && spots[0]);
+    const spot =
+      spots.find((each) => !marks.some((mark) => overlap(each, mark))) ?? (label.urgent && spots[0]);
     if (spot) placed.push(spot);
   }
   return placed;

@@ -16,8 +16,7 @@ import { isMuted, verdict } from "./verdict.js";
 
 let drawnAsLost = false;
 
-function draw() {
-  const { state } = store;
+function drawPanels(state) {
   drawnAsLost = isLost();
   drawFreshness();
   drawTopbar(state);
@@ -36,8 +35,26 @@ function draw() {
   drawTimeline(state);
   drawMap(state);
   drawTable(state);
-  patch(byId("group"), state.group && fleetsPanel(state), !state.replay && stationPanel(state), airframePanel(state));
+  patch(
+    byId("group"),
+    state.group && fleetsPanel(state),
+    !state.replay && stationPanel(state),
+    airframePanel(state),
+  );
   drawDetail(state);
+}
+
+/** A page that is half drawn must not pass for a live one. */
+function draw() {
+  store.fault = null;
+  try {
+    drawPanels(store.state);
+  } catch (error) {
+    store.fault = error;
+    drawnAsLost = true;
+    drawFreshness();
+    reportError(error);
+  }
 }
 
 document.onkeydown = (event) => {

@@ -5,7 +5,7 @@ import { hearingNote } from "./hearing.js";
 import { Painter } from "./painter.js";
 import { icon, iconButton } from "./parts.js";
 import { select, store } from "./store.js";
-import { allPosts } from "./verdict.js";
+import { allPosts, heardNothing } from "./verdict.js";
 import { Viewport } from "./viewport.js";
 
 const TRAILS_UP_TO = 60;
@@ -54,7 +54,11 @@ export function drawMap(state) {
   const entry = (name, words) => h("span.badge", icon(name), words);
   extent = extentOf(state);
   extendTrails(state);
-  patch(byId("map-note"), !state.uavs.some((uav) => uav.position) && hearingNote(state));
+  const inUse = [...state.uavs, ...allPosts(state).filter((post) => post.state !== "waiting")];
+  patch(
+    byId("map-note"),
+    (heardNothing(state) || !inUse.some((each) => each.position)) && hearingNote(state),
+  );
   patch(
     byId("map-legend"),
     entry("uav", "UAV"),

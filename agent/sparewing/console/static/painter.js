@@ -35,7 +35,12 @@ export class Painter {
     this.context.lineJoin = this.context.lineCap = "round";
     this.#grid();
     state.hazards.forEach((hazard) => this.#hazard(hazard));
-    for (const trail of trails) this.#line(trail.map(({ position }) => this.view.place(position)), "edge", 1.5);
+    for (const trail of trails)
+      this.#line(
+        trail.map(({ position }) => this.view.place(position)),
+        "edge",
+        1.5,
+      );
     const depots = new Map(state.depots.map((depot) => [depot.name, depot]));
     for (const post of posts) {
       const depot = () => depots.get(state.commands.find((command) => command.uav === post.incoming)?.depot);
@@ -52,7 +57,9 @@ export class Painter {
   /** How large marks may be, so that neighbouring posts do not run together. */
   #roomBetween(posts) {
     const places = posts.map((post) => this.view.place(post.position)).filter((at) => this.#sees(at));
-    const gaps = places.slice(1).map(([x, y], index) => Math.hypot(x - places[index][0], y - places[index][1]));
+    const gaps = places
+      .slice(1)
+      .map(([x, y], index) => Math.hypot(x - places[index][0], y - places[index][1]));
     return Math.max(0.65, Math.min(1, ...gaps.map((gap) => gap / 68)));
   }
 
@@ -103,15 +110,40 @@ export class Painter {
     const { width, height, stepM, pixelsAMetre } = this.view;
     const step = stepM * pixelsAMetre;
     const [left, top] = this.view.pixel([0, 0]).map((at) => at % step);
-    for (let x = left; x < width; x += step) this.#line([[x, 0], [x, height]], "grid", 1);
-    for (let y = top; y < height; y += step) this.#line([[0, y], [width, y]], "grid", 1);
+    for (let x = left; x < width; x += step)
+      this.#line(
+        [
+          [x, 0],
+          [x, height],
+        ],
+        "grid",
+        1,
+      );
+    for (let y = top; y < height; y += step)
+      this.#line(
+        [
+          [0, y],
+          [width, y],
+        ],
+        "grid",
+        1,
+      );
   }
 
   #scale() {
     const { width, height, stepM, pixelsAMetre } = this.view;
     const [right, y] = [width - 14, height - 11];
     const left = right - stepM * pixelsAMetre;
-    this.#line([[left, y - 4], [left, y], [right, y], [right, y - 4]], "muted", 1);
+    this.#line(
+      [
+        [left, y - 4],
+        [left, y],
+        [right, y],
+        [right, y - 4],
+      ],
+      "muted",
+      1,
+    );
     const length = stepM >= 1000 ? `${integer(stepM / 1000)} km` : `${stepM} m`;
     this.#text(length, (left + right) / 2, y - 9, "muted", 400);
     this.#text("N ↑", 24, 20, "muted", 600);
@@ -122,7 +154,9 @@ export class Painter {
     const path = new Path2D(polygon ? `M${corners.join(" ")}Z` : "");
     if (!polygon) path.arc(...corners[0], radius * this.view.pixelsAMetre, 0, 2 * Math.PI);
     this.#apply(path, { fill: "hazard", alpha: 0.09, stroke: "hazard", width: 1, dash: [6, 4] });
-    const middle = [0, 1].map((axis) => corners.reduce((sum, corner) => sum + corner[axis], 0) / corners.length);
+    const middle = [0, 1].map(
+      (axis) => corners.reduce((sum, corner) => sum + corner[axis], 0) / corners.length,
+    );
     this.#labels.push({ text: name, at: middle, gap: -7, colour: "hazard", rank: 2, below: true });
   }
 
@@ -131,7 +165,8 @@ export class Painter {
     const { tone, word } = POSTS[post.state];
     const calm = isCovered(post) || tone === "quiet";
     const faint = calm && this.crowded;
-    if (reserveAt) this.#line([this.view.place(reserveAt), at], faint ? "line" : "busy", faint ? 1 : 1.75, [3, 5]);
+    if (reserveAt)
+      this.#line([this.view.place(reserveAt), at], faint ? "line" : "busy", faint ? 1 : 1.75, [3, 5]);
     if (!this.#sees(at) || faint) return;
     const size = Math.max(this.size, 0.7);
     const dash = isCovered(post) ? [] : [4, 4.5];
@@ -150,7 +185,14 @@ export class Painter {
     this.#stamp("pad", at, { size, fill: "panel", stroke: colour });
     this.#stamp(offline ? "cross" : "padSign", at, { size, stroke: colour });
     this.#occupy(at, 8 * size);
-    this.#labels.push({ text: offline ? `${name} offline` : name, at, gap: 10, colour, rank: 3, urgent: offline });
+    this.#labels.push({
+      text: offline ? `${name} offline` : name,
+      at,
+      gap: 10,
+      colour,
+      rank: 3,
+      urgent: offline,
+    });
   }
 
   #uav(uav, selected) {
@@ -162,9 +204,11 @@ export class Painter {
     const arrow = { size, turn: uav.heading_deg ?? 0 };
     if (uav.state === "failed") this.#stamp("cross", at, { size, stroke: colour, width: uav.flying ? 3 : 2 });
     else if (uav.state === "silent") this.#stamp("arrow", at, { ...arrow, stroke: colour, width: 2 });
-    else if (uav.flying) this.#stamp("arrow", at, { ...arrow, fill: colour, alpha: colour === "muted" ? 0.6 : 1 });
+    else if (uav.flying)
+      this.#stamp("arrow", at, { ...arrow, fill: colour, alpha: colour === "muted" ? 0.6 : 1 });
     else if (!this.crowded) this.#stamp("dot", at, { size, fill: "muted" });
-    if (uav.id === selected) this.#stamp("brackets", at, { size: Math.max(size, 0.7), stroke: "busy", width: 2 });
+    if (uav.id === selected)
+      this.#stamp("brackets", at, { size: Math.max(size, 0.7), stroke: "busy", width: 2 });
     if (notable || uav.id === selected || (uav.flying && !this.crowded)) {
       const text = notable ? `${uav.id} ${enRoute ? "en route" : uav.state}` : uav.id;
       const urgent = notable || uav.id === selected;
@@ -175,8 +219,16 @@ export class Painter {
 
   #text(text, x, y, colour, weight) {
     const { context } = this;
-    Object.assign(context, { font: `${weight} 11px ${this.style.fontFamily}`, textAlign: "center", textBaseline: "middle" });
-    Object.assign(context, { strokeStyle: this.#colour("ground"), lineWidth: 4, fillStyle: this.#colour(colour) });
+    Object.assign(context, {
+      font: `${weight} 11px ${this.style.fontFamily}`,
+      textAlign: "center",
+      textBaseline: "middle",
+    });
+    Object.assign(context, {
+      strokeStyle: this.#colour("ground"),
+      lineWidth: 4,
+      fillStyle: this.#colour(colour),
+    });
     context.setLineDash([]);
     context.strokeText(text, x, y);
     context.fillText(text, x, y);
@@ -185,7 +237,12 @@ export class Painter {
   #writeLabels() {
     this.context.font = `600 11px ${this.style.fontFamily}`;
     const widthOf = (text) => this.context.measureText(text).width;
-    for (const { text, x, y, across, colour, rank } of placeLabels(this.#labels, this.#marks, widthOf, this.view)) {
+    for (const { text, x, y, across, colour, rank } of placeLabels(
+      this.#labels,
+      this.#marks,
+      widthOf,
+      this.view,
+    )) {
       const plate = new Path2D(`M${x - across} ${y - 7}h${2 * across}v14h${-2 * across}Z`);
       if (this.crowded) this.#apply(plate, { fill: "ground" });
       this.#text(text, x, y, colour, rank < 3 ? 600 : 400);

@@ -10,7 +10,8 @@ const ICONS = {
   quiet: "M8 5a3 3 0 1 0 0 6 3 3 0 0 0 0-6Z",
   warning: "M8 2 14.6 13.6H1.4ZM8 6.6v3M8 11.6v.01",
   critical: "M5.4 1.7h5.2l3.7 3.7v5.2l-3.7 3.7H5.4l-3.7-3.7V5.4ZM5.8 5.8l4.4 4.4M10.2 5.8l-4.4 4.4",
-  silent: "M1.5 6.2a9.5 9.5 0 0 1 2.3-1.6M7 3.6a9.5 9.5 0 0 1 7.5 2.6M4.3 9.2a5.5 5.5 0 0 1 3-1.5M8 12.4v.01M2.5 2l11 11.5",
+  silent:
+    "M1.5 6.2a9.5 9.5 0 0 1 2.3-1.6M7 3.6a9.5 9.5 0 0 1 7.5 2.6M4.3 9.2a5.5 5.5 0 0 1 3-1.5M8 12.4v.01M2.5 2l11 11.5",
   close: "M3.5 3.5l9 9M12.5 3.5l-9 9",
   plus: "M3 8h10M8 3v10",
   minus: "M3 8h10",
@@ -33,11 +34,15 @@ export const icon = (name, classes = "") =>
 /** An icon in the colour of the tone around it. */
 export const mark = (name) => icon(name, ".mark");
 
-export const badge = (look, word = look.word) => h(`span.badge.${look.tone}`, mark(look.icon ?? look.tone), word);
+export const badge = (look, word = look.word) =>
+  h(`span.badge.${look.tone}`, mark(look.icon ?? look.tone), word);
 
 export const iconButton = (name, label, onclick, disabled = false) =>
   h("button.square", { "data-key": label, "aria-label": label, title: label, onclick, disabled }, icon(name));
 
 /** Rows of `[term, value, explanation]`. */
 export const facts = (...rows) =>
-  h("dl.facts", rows.filter(Boolean).map(([term, value, title]) => [h("dt", { title }, term), h("dd", value)]));
+  h(
+    "dl.facts",
+    rows.filter(Boolean).map(([term, value, title]) => [h("dt", { title }, term), h("dd", value)]),
+  );

@@ -8,7 +8,10 @@ export const soundIsOn = () => audio !== null;
 
 function chime() {
   last = performance.now();
-  for (const [delay, frequency] of [[0, 880], [0.18, 660]]) {
+  for (const [delay, frequency] of [
+    [0, 880],
+    [0.18, 660],
+  ]) {
     const start = audio.currentTime + delay;
     const tone = new OscillatorNode(audio, { frequency });
     const fade = new GainNode(audio, { gain: 0.3 });

@@ -26,9 +26,14 @@ function lines(noun, items) {
   const well = items.filter(([, look]) => look.tone === "good");
   const shown =
     items.length > MOST_LINES
-      ? [...items.filter((item) => !well.includes(item)), ...(well.length ? [[count(well.length, noun), good("all well")]] : [])]
+      ? [
+          ...items.filter((item) => !well.includes(item)),
+          ...(well.length ? [[count(well.length, noun), good("all well")]] : []),
+        ]
       : items;
-  return shown.map(([name, look]) => h("div.row", h("span.clip", { title: name }, name), h("span.push", badge(look))));
+  return shown.map(([name, look]) =>
+    h("div.row", h("span.clip", { title: name }, name), h("span.push", badge(look))),
+  );
 }
 
 const role = ({ scopes }) => (Object.keys(scopes).length ? "in command" : "standing by");
@@ -40,10 +45,19 @@ export const stationPanel = (state) =>
     h("div.panel-head", h("h2", "Stations and depots")),
     h(
       "div.block.lines",
-      lines("station", state.stations.map((each) => [`Station ${each.name}`, presence(each.online, role(each))])),
-      lines("depot", state.depots.map((each) => [`Depot ${each.name}`, presence(each.online)])),
+      lines(
+        "station",
+        state.stations.map((each) => [`Station ${each.name}`, presence(each.online, role(each))]),
+      ),
+      lines(
+        "depot",
+        state.depots.map((each) => [`Depot ${each.name}`, presence(each.online)]),
+      ),
       lines("broker", [["Broker", state.broker_connected ? good("connected") : bad("not connected")]]),
-      lines("link", state.links.map((link) => [link.name, linkLook(link)])),
+      lines(
+        "link",
+        state.links.map((link) => [link.name, linkLook(link)]),
+      ),
     ),
   );
 
@@ -59,7 +73,11 @@ export const airframePanel = ({ airframes }) =>
         h("div.row", h("b.clip", each.name), h("b.push.number", `${rate(each.rate)} /h`)),
         facts(
           ["90 % interval", `${rate(each.low)} to ${rate(each.high)}`],
-          ["Seen", `${count(each.failures, "failure")} in ${each.exposure_hours.toFixed(1)} h`, "Flight hours, weighted by stress"],
+          [
+            "Seen",
+            `${count(each.failures, "failure")} in ${each.exposure_hours.toFixed(1)} h`,
+            "Flight hours, weighted by stress",
+          ],
         ),
       ),
     ),

@@ -13,6 +13,8 @@ export const store = {
   asked: null,
   /** The agent's answer to the latest request, if it was a refusal. */
   refusal: null,
+  /** Why the latest state could not be drawn, if it could not. */
+  fault: null,
   selected: null,
   detail: null,
   onchange: () => {},
@@ -20,9 +22,11 @@ export const store = {
 
 /** One clock stops while a laptop sleeps and the other can be set back, so the older age counts. */
 export const ageMs = () =>
-  store.asked ? Math.max(performance.now() - store.asked.steady, Date.now() - store.asked.wall) : performance.now();
+  store.asked
+    ? Math.max(performance.now() - store.asked.steady, Date.now() - store.asked.wall)
+    : performance.now();
 
-export const isLost = () => ageMs() > STALE_AFTER_MS;
+export const isLost = () => ageMs() > STALE_AFTER_MS || store.fault !== null;
 export const offersActions = () => Boolean(store.state?.group) && !store.state.replay;
 
 let wake = () => {};
@@ -50,7 +54,12 @@ async function fetchState() {
   const asked = { steady: performance.now(), wall: Date.now() };
   try {
     const [state] = await Promise.all([request("state"), store.selected && fetchDetail(store.selected)]);
-    Object.assign(store, { state, asked, refusal: null, uavs: new Map(state.uavs.map((uav) => [uav.id, uav])) });
+    Object.assign(store, {
+      state,
+      asked,
+      refusal: null,
+      uavs: new Map(state.uavs.map((uav) => [uav.id, uav])),
+    });
   } catch (error) {
     store.refusal = error instanceof Refusal ? error : null;
   }
@@ -60,8 +69,7 @@ export async function follow() {
   for (;;) {
     hurried = false;
     await fetchState();
-    // A fault in drawing must not end the polling.
-    queueMicrotask(store.onchange);
+    store.onchange();
     if (hurried) continue;
     await new Promise((resolve) => {
       wake = resolve;

@@ -43,7 +43,11 @@ function battery(uav) {
 const row = (uav) =>
   h(
     `tr.${STATES[uav.state].tone}`,
-    { "data-key": uav.id, "aria-current": uav.id === store.selected && "true", onclick: () => select(uav.id) },
+    {
+      "data-key": uav.id,
+      "aria-current": uav.id === store.selected && "true",
+      onclick: () => select(uav.id),
+    },
     h("td", h("button.link", { "aria-label": `UAV ${uav.id}` }, h("span.clip", uav.id))),
     h("td", badge(STATES[uav.state])),
     h("td", h("div.clip", dutyOf(uav))),

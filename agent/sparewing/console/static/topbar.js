@@ -46,7 +46,8 @@ export function drawTopbar(state) {
 function pulse(state) {
   if (isLost()) return { tone: "critical", icon: "silent", word: `No data for ${duration(ageMs() / 1000)}` };
   if (!state) return { tone: "quiet", word: "Connecting" };
-  if (state.replay === "finished") return { tone: "busy", icon: "pause", word: `Replay ended ${clock(state.t)}` };
+  if (state.replay === "finished")
+    return { tone: "busy", icon: "pause", word: `Replay ended ${clock(state.t)}` };
   if (state.replay) return { tone: "busy", word: `Replay ${clock(state.t)}` };
   return { tone: "good", word: `Live ${clock(state.t)}` };
 }
@@ -54,10 +55,13 @@ function pulse(state) {
 const banner = (tone, name, title, text, extra) =>
   h(`div.${tone}`, mark(name), h("p", h("b", title), text), extra);
 
-function warning({ state, refusal }) {
+function warning({ state, refusal, fault }) {
+  if (fault) return banner("critical", "critical", "This page is out of date: reload it", String(fault));
   if (refusal?.status === 401) {
     const title = sessionStorage.token ? "That token was not accepted" : "This agent needs its token";
-    const text = state ? "What you see is out of date." : "It is the token under [http] in the configuration.";
+    const text = state
+      ? "What you see is out of date."
+      : "It is the token under [http] in the configuration.";
     return banner("warning", "warning", title, text, h("button.push", { onclick: signIn }, "Sign in"));
   }
   if (!state && refusal) return banner("busy", "pause", "No data yet", sentence(refusal.message));

@@ -10,7 +10,14 @@ export const isLaunching = (command) =>
   command.kind === "activate" && ["sent", "accepted", "launched"].includes(command.stage);
 /** A relief is routine, unlike the answer to a loss. */
 export const isPlanned = (command) => ["battery", "risk"].includes(command.why);
-export const heardNothing = (state) => state.uavs.every((uav) => uav.age_s == null);
+/** A central station may hear no telemetry itself, and know the posts from its fleets' stations. */
+export const heardNothing = (state) =>
+  !state.group?.posts_covered && state.uavs.every((uav) => uav.age_s == null);
+/** Its own station is gone and this one does not hear it, so all that is known of it is old. */
+export const isOutOfSight = (fleet, state) =>
+  !fleet.commander &&
+  ![null, state.station].includes(fleet.station) &&
+  !state.uavs.some((uav) => uav.fleet === fleet.name && uav.age_s != null);
 export const meetsRequirement = (group) => group.reliability >= group.required_reliability;
 export const allPosts = (state) =>
   state.fleets.flatMap((fleet) => fleet.posts.map((post) => ({ ...post, fleet: fleet.name })));
@@ -24,8 +31,8 @@ function beingDone(state) {
   const launching = all.every(isPlanned) ? all : all.filter((command) => !isPlanned(command));
   const waiting =
     proposed.length === 1
-      ? `The ${proposed[0].kind === "recall" ? "recall" : "launch"} of UAV ${proposed[0].uav} needs your approval.`
-      : `${count(proposed.length, "command")} need your approval.`;
+      ? `The ${proposed[0].kind === "recall" ? "recall" : "launch"} of UAV ${proposed[0].uav} needs approval.`
+      : `${count(proposed.length, "command")} need approval.`;
   const going =
     launching.length === 1
       ? `UAV ${launching[0].uav} is ${launching[0].stage === "launched" ? "on its way" : "being launched"}.`
@@ -40,7 +47,9 @@ function uncovered(state, open) {
   const held = open.some((post) => post.state === "held") && "Held for you to decide.";
   const noReserve = !state.group.reserves && "No reserve is left.";
   // A reason reads "WHO DID WHAT: DETAIL; WHAT IS DONE". With several, there is room only for its start.
-  const causes = open.slice(0, MOST_CAUSES).map((post) => sentence(post.reason.split(open.length > 1 ? /[:;]/ : ";")[0]));
+  const causes = open
+    .slice(0, MOST_CAUSES)
+    .map((post) => sentence(post.reason.split(open.length > 1 ? /[:;]/ : ";")[0]));
   return say(tone, `${title} not covered`, ...new Set(causes), beingDone(state) || held || noReserve);
 }
 
@@ -83,14 +92,24 @@ export function verdict(state) {
   const among = (...states) => posts.filter((post) => states.includes(post.state));
   const open = among("vacant", "held", "filling");
   const unknown = among("unaccounted");
-  if (state.stale) return say("warning", "The state of the posts is not known", "This is the last that was heard.");
+  if (state.stale)
+    return say("warning", "The state of the posts is not known", "This is the last that was heard.");
   if (open.length) return uncovered(state, open);
   if (heardNothing(state)) {
     return say("warning", "No UAV has been heard", `Waiting for ${state.waiting_for ?? "telemetry"}.`);
   }
   if (!state.group) return watching(state);
+  const unseen = state.fleets.filter((fleet) => isOutOfSight(fleet, state));
+  if (unseen.length) {
+    const who = unseen.length === 1 ? `Fleet ${unseen[0].name} is` : are(unseen.length, "fleet");
+    return say("warning", `${who} out of sight`, "No station is in command. What is shown is the last word.");
+  }
   if (unknown.length) {
-    return say("warning", `${are(unknown.length, "post")} not accounted for`, "Say who holds it, or that it is vacant.");
+    return say(
+      "warning",
+      `${are(unknown.length, "post")} not accounted for`,
+      "Say who holds it, or that it is vacant.",
+    );
   }
   if (among("stood_down").length === posts.length) {
     return say("quiet", "The group is stood down", "Nothing is replaced until you resume.");

@@ -36,7 +36,12 @@ export class Viewport {
     if (this.moved || !points.length) return;
     let [west, south, east, north] = this.#bounds ?? [...points[0], ...points[0]];
     for (const [x, y] of points) {
-      [west, south, east, north] = [Math.min(west, x), Math.min(south, y), Math.max(east, x), Math.max(north, y)];
+      [west, south, east, north] = [
+        Math.min(west, x),
+        Math.min(south, y),
+        Math.max(east, x),
+        Math.max(north, y),
+      ];
     }
     this.#bounds = [west, south, east, north];
     this.pixelsAMetre = Math.min(
