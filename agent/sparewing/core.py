@@ -60,8 +60,8 @@ class Core:
         self._outbox.unix_offset = unix_time - now
         self._alarms = Alarms(self._outbox)
         self._monitor = Monitor(config, self._outbox, self._alarms, now, saved)
-        links = config.links_of(self.station) if config and self.station and not rehearsal else ()
-        self._listening = Listening(links, self._monitor, self._outbox, self._alarms, now)
+        links = config.links_of(self.station) if config and self.station else ()
+        self._listening = Listening(links, self._monitor, self._outbox, self._alarms, now, live=not rehearsal)
         self._dispatcher: Dispatcher | None = None
         self._outlook: Outlook | None = None
         if config and self.station:

@@ -24,10 +24,20 @@ FORGERY_ALARM_S = 60.0
 
 class Listening:
     def __init__(
-        self, links: Sequence[LinkConfig], monitor: Monitor, outbox: Outbox, alarms: Alarms, now: float
+        self,
+        links: Sequence[LinkConfig],
+        monitor: Monitor,
+        outbox: Outbox,
+        alarms: Alarms,
+        now: float,
+        *,
+        live: bool,
     ) -> None:
+        """Unless it is `live`, links only name their networks: no key is needed and no request made."""
         self._monitor, self._outbox, self._alarms = monitor, outbox, alarms
-        self._names = [link.url for link in links]
+        self._names = [link.url for link in links if live]
+        if not live:
+            links = [LinkConfig(url=link.url, network=link.network) for link in links]
         self._links = links = links or [UNNAMED]
         networks = tuple(link.network for link in links)
         streams: dict[str | None, Streams] = {network: {} for network in networks}

@@ -9,14 +9,14 @@ from sparewing.telemetry.frames import GOOD, INCOMPLETE, LONGEST, NOTHING, exami
 from sparewing.telemetry.records import Bytes, Records
 
 TAIL_BYTES = 2 * LONGEST
-"""The most that is undecided: an untestable frame, then an incomplete one."""
+"""The most that is undecided: an untestable frame, then a cut one."""
 
 
 @kernel_part
 def _scan(
     data: Bytes, at: int, end: int, messages: Records, systems: NDArray[np.bool_], table: Records, count: int
 ) -> tuple[int, int, int]:
-    """List the frames from `at`. Returns where the undecided tail starts, the new count, and the bad bytes."""
+    """List the frames from `at`. Returns where the undecided tail starts, the count, and the bad bytes."""
     bad_bytes = 0
     while at < end:
         frame = table[count]

@@ -1,0 +1,31 @@
+"""Runs the benchmarks, each in a process of its own so that none inherits another's memory."""
+
+import argparse
+import os
+import platform
+import subprocess
+import sys
+from importlib.metadata import version
+
+NAMES = ("parsing", "replay", "group", "live", "overload", "startup", "week", "bridge", "planning", "delays")
+PACKAGES = ("numba", "numpy", "pymavlink", "relibmss", "repyability")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"some of {', '.join(NAMES)} (default: all)")
+    names = parser.parse_args().names or NAMES
+    if unknown := set(names) - set(NAMES):
+        parser.error(f"there is no benchmark {', '.join(sorted(unknown))}")
+    print(f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores, Python {sys.version[:7]}")
+    print(", ".join(f"{name} {version(name)}" for name in PACKAGES))
+    print("Figures are the median of the runs, with the least and the most in brackets.")
+    failed = False
+    for name in names:
+        print(f"\n== {name}", flush=True)
+        failed |= subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode != 0
+    return failed
+
+
+if __name__ == "__main__":
+    sys.exit(main())
