@@ -21,6 +21,12 @@ def test_missions_through_faults_keep_every_invariant():
     assert counts["commands from a deposed station"] > 0
 
 
+@pytest.mark.parametrize("seed", [1888, 2116, 2435])
+def test_rare_missions(seed):
+    """A lent UAV that no ledger names, a wreck as the last resort, and a lender's stale word."""
+    assert Mission(seed).run() == []
+
+
 def test_a_mission_is_the_same_every_time():
     first, second = [], []
     Mission(9, trace=lambda *words: first.append(words)).run()

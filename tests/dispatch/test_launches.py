@@ -181,6 +181,18 @@ def test_a_reserve_that_was_refused_is_tried_again_only_after_a_while():
     assert activated(story) == ["4", "4"]
 
 
+def test_a_last_resort_that_did_not_launch_is_left_alone_until_somebody_vouches_for_it():
+    story = Story(plant(reserves={"main": {"uavs": []}}))
+    story.set("4", **OFF)
+    story.crash("2")
+    story.ack(story.last, "failed")
+    story.ack(story.last, "accepted")
+    story.wait(1000)
+    assert activated(story) == ["4"]
+    story.set("4", **PARKED)
+    assert activated(story) == ["4", "4"]
+
+
 def test_a_reserve_whose_cancellation_is_unconfirmed_gets_no_other_post():
     story = Story(plant(reserves={"main": {"uavs": []}}))
     story.crash("2")

@@ -200,7 +200,7 @@ def _is_down(fleet: Fleet, bystander: Bystander) -> bool:
     if report.flying:
         bystander.passed_over_until = None
         return False
-    if bystander.fell:
+    if bystander.fell or _was_a_vain_hope(fleet, bystander):
         return False
     if is_unheard(report):
         home = bystander.why not in ("silent", "failed") and reserves.voucher(fleet.desk, bystander.uav)
@@ -209,6 +209,13 @@ def _is_down(fleet: Fleet, bystander: Bystander) -> bool:
     elif report.heard and not fleet.past(sight.settled_at(bystander.uav)):
         return False
     return bystander.passed_over_until is None or fleet.past(bystander.passed_over_until)
+
+
+def _was_a_vain_hope(fleet: Fleet, bystander: Bystander) -> bool:
+    """A last resort that did not launch is not tried again until somebody vouches for it."""
+    order = bystander.sortie
+    failed = order is not None and order.stage == "failed" and not order.vouched
+    return failed and bystander.why == "surplus" and not reserves.voucher(fleet.desk, bystander.uav)
 
 
 def _retry_at(fleet: Fleet) -> float:

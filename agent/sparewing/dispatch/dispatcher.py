@@ -217,7 +217,7 @@ class Dispatcher:
             self._scopes.touch_all()
             for pool in self._pools.values():
                 if pool.holder == desk.station:
-                    desk.sight.relay(pool.name, {}, desk.outbox.unix_offset)
+                    desk.sight.relay(pool.name, {}, desk.outbox.unix_offset, desk.now)
                 elif pool.holder is None:
                     desk.sight.lose_lender(pool.name)
         if held != [scope.held for scope in self._scopes.all]:

@@ -179,8 +179,8 @@ class Mail:
                 self._touch(scope)
         elif isinstance(scope, Pool) and (stock := state.pools.get(scope.name)):
             before = tally.pool_summaries.get(scope.name)
-            if self._desk.sight.relay(scope.name, stock.lent, self._desk.outbox.unix_offset):
-                self._touch(*scope.users)
+            if self._desk.sight.relay(scope.name, stock.lent, self._desk.outbox.unix_offset, self._desk.now):
+                self._touch(*scope.users, *(fleet for fleet in scope.fleets if fleet.minded))
             if before != stock:
                 tally.pool_summaries[scope.name] = stock
                 self._touch(scope)

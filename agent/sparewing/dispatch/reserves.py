@@ -46,7 +46,10 @@ def voucher(desk: Desk, uav: str) -> str | None:
 
 
 def available(desk: Desk, uavs: Iterable[str], *, vouched: bool) -> list[str]:
-    return [uav for uav in uavs if not objection(desk, uav) and bool(voucher(desk, uav)) == vouched]
+    free = (uav for uav in uavs if not objection(desk, uav))
+    if vouched:
+        return [uav for uav in free if voucher(desk, uav)]
+    return [uav for uav in free if not voucher(desk, uav) and not desk.depots.sortie(uav)]
 
 
 def spares(fleet: Fleet, *, vouched: bool = True) -> list[str]:

@@ -39,6 +39,7 @@ class Sight:
         self.relayed: dict[str, Report] = {}
         self._config = config
         self._flying: set[str] = set()
+        self._relayed_since: dict[str, float] = {}
         self._lent: dict[str, set[str]] = {}
         for uav in config.uavs:
             self.note(uav, now)
@@ -61,8 +62,11 @@ class Sight:
     def settled_at(self, uav: str) -> float:
         """The first frames do not say whether a UAV flies. From this time, "not flying" can be believed."""
         report = self.report(uav)
-        if report.has_flown or report is self.relayed.get(uav):
+        if report.has_flown:
             return -math.inf
+        if report is self.relayed.get(uav):
+            # A lender that has just woken may pass on what it saw before the launch.
+            return self._relayed_since[uav] + self.silent_after(uav)
         return self.first_heard.get(uav, math.inf) + self.silent_after(uav)
 
     def note(self, uav: str, now: float) -> None:
@@ -84,7 +88,7 @@ class Sight:
         else:
             self.degraded_since.pop(uav, None)
 
-    def relay(self, pool: str, lent: Mapping[str, Condition], unix_offset: float) -> bool:
+    def relay(self, pool: str, lent: Mapping[str, Condition], unix_offset: float, now: float) -> bool:
         """Take a lender's word on the UAVs of its pool. Says whether anything changed."""
         reports = {
             uav: Report(
@@ -98,6 +102,7 @@ class Sight:
         before = {uav: self.relayed.pop(uav) for uav in self._lent.get(pool, ())}
         self.relayed |= reports
         self._lent[pool] = set(reports)
+        self._relayed_since |= {uav: now for uav, report in reports.items() if before.get(uav) != report}
         return reports != before
 
     def lose_lender(self, pool: str) -> None:

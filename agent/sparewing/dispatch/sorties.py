@@ -95,6 +95,7 @@ def _account_for(fleet: Fleet, command: Command) -> None:
         replaces=command.replaces,
         target=command.post,
         choice=f"station {command.station} sent it",
+        vouched=True,
         stage="sent",
         since=command.issued_at.timestamp() - desk.outbox.unix_offset,
         issued=command.issued_at.timestamp(),

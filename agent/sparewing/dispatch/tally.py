@@ -98,6 +98,9 @@ class Tally:
     def pool_summary(self, pool: Pool) -> PoolSummary:
         desk = self._desk
         lent = [uav for fleet, uavs in pool.users.items() if not fleet.minded for uav in uavs]
+        if not all(fleet.minded for fleet in pool.fleets):
+            # One that flies may be on a sortie that the fleet's ledger has missed.
+            lent += [uav for uav in pool.config.uavs if desk.sight.observer.reports[uav].flying]
         return PoolSummary.model_construct(
             free=self._pools[pool.name],
             losses=desk.figures.pools.get(pool.name) if desk.figures else None,
