@@ -21,9 +21,10 @@ def test_missions_through_faults_keep_every_invariant():
     assert counts["commands from a deposed station"] > 0
 
 
-@pytest.mark.parametrize("seed", [1888, 2116, 2435])
+@pytest.mark.parametrize("seed", [1888, 2116, 2435, 2908])
 def test_rare_missions(seed):
-    """A lent UAV that no ledger names, a wreck as the last resort, and a lender's stale word."""
+    """A lent UAV that no ledger names, a wreck as the last resort, a lender's stale word, and a
+    relieved UAV that is silent while its fleet changes hands."""
     assert Mission(seed).run() == []
 
 

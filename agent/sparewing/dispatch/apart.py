@@ -44,7 +44,7 @@ def _may_be_there(fleet: Fleet, bystander: Bystander) -> bool:
     if bystander.must_cancel and not (bystander.sortie and bystander.sortie.stage == "rejected"):
         return True
     if is_unheard(report):
-        return bystander.uav in fleet.ledger.heard_by and not bystander.fell and bystander.why != "surplus"
+        return bystander.aloft and bystander.uav in fleet.ledger.heard_by and not bystander.fell
     return report.flying
 
 
@@ -52,7 +52,7 @@ def dismiss(fleet: Fleet, post: Post, stage: Stage, reason: str, *, why: Why = "
     """End the order for the post's incoming reserve, and have it cancelled if it was sent."""
     desk, order = fleet.desk, post.incoming
     assert order is not None
-    was_sent = order.stage != "proposed"
+    was_sent, aloft = order.stage != "proposed", order.stage == "launched"
     orders.end(fleet, order, stage, reason)
     post.incoming = None
     report, ack = desk.sight.report(order.uav), desk.depots.answer(order.id)
@@ -70,6 +70,7 @@ def dismiss(fleet: Fleet, post: Post, stage: Stage, reason: str, *, why: Why = "
             since=desk.now,
             alt_m=order.target.alt_m if order.target else None,
             sortie=order,
+            aloft=aloft,
             # One that was lost on its way did what it was told, and is treated like a lost holder.
             must_cancel=why in ("surplus", "operator"),
             recall_at=desk.now + (posts.RECALL_FAILED_AFTER_S if why == "failed" else 0),
@@ -108,6 +109,8 @@ def mind(fleet: Fleet, bystander: Bystander) -> None:
     desk = fleet.desk
     report = desk.sight.report(bystander.uav)
     bystander.fell = report.fell or (bystander.fell and not report.has_flown)
+    if report.flying or desk.now >= desk.sight.settled_at(bystander.uav):
+        bystander.aloft = report.flying
     if bystander.listed and not desk.depots.sortie(bystander.uav):
         bystander.listed = bystander.must_cancel = False
     if bystander.recall:

@@ -56,6 +56,8 @@ class Bystander:
     """It stands here only because its depot still lists that sortie."""
     may_return: bool = False
     """If it turns up in good health, the post is its own again."""
+    aloft: bool = False
+    """When last heard, it was in the air."""
     fell: bool = False
     recall: Order | None = None
     told: bool = False

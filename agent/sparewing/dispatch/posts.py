@@ -95,6 +95,7 @@ def release(fleet: Fleet, post: Post, why: Why) -> Bystander:
         since=fleet.desk.now,
         alt_m=holder_alt_m(fleet, post),
         sortie=post.sortie,
+        aloft=post.watched,
         recall_at=fleet.desk.now + (RECALL_FAILED_AFTER_S if why == "failed" else 0),
     )
     fleet.ledger.bystanders.append(bystander)
