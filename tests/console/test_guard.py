@@ -3,10 +3,12 @@ from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
 from sparewing.actions import SetMode
+from sparewing.config import parse_config
 from sparewing.errors import InputError
+from sparewing.runtime.agent import Agent
 from sparewing.runtime.http import HttpServer
 from sparewing.runtime.http_guard import Guard
-from tests.support.serving import Starting, serving
+from tests.support.serving import Starting, plant, serving
 
 MODE = "/api/v1/actions/mode"
 AUTO = {"mode": "auto"}
@@ -68,6 +70,11 @@ async def test_without_a_token_another_host_name_cannot_read_either():
 def test_off_loopback_there_is_no_server_without_a_token(host, token):
     with pytest.raises(InputError, match="set `token` in"):
         HttpServer(Starting(), host=host, token=token)
+
+
+def test_the_agent_refuses_such_a_configuration_before_it_opens_anything(tmp_path):
+    with pytest.raises(InputError, match="there is no token"):
+        Agent(parse_config(plant(tmp_path) | {"http": {"listen": "0.0.0.0:0"}}))
 
 
 def test_off_loopback_an_address_may_act_and_any_name_may_scrape():
