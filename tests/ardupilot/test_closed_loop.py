@@ -60,7 +60,9 @@ def check_battery(run):
     assert troubled(run) <= {"1"}
     assert run.seen("command")[0]["t"] < 150 - 38
     (relieved,) = run.seen("post", post=1, state="covered", uav="3")
-    assert relieved["t"] <= run.seen("command", kind="recall", uav="1")[0]["t"] < 150
+    assert relieved["t"] < 150
+    # A replay may see UAV 1 already obeying the live recall, and then rightly gives none.
+    assert all(recall["t"] >= relieved["t"] for recall in run.seen("command", kind="recall"))
     assert not run.seen("post", state="vacant")
     last = run.seen("health", uav="1")[-1]
     assert (last["state"], last["flying"]) == ("healthy", False)
