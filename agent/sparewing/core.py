@@ -26,6 +26,7 @@ from sparewing.telemetry.frames import Frames
 from sparewing.telemetry.tlog import to_tlog
 
 OVERLOAD_ALARM_S = 5.0
+FIRST_FRAME_WAIT_S = 10.0
 
 
 class Core:
@@ -51,7 +52,6 @@ class Core:
         self.config = config
         self.station = station or (config.group.central[0] if config else None)
         self._now = float(now)
-        self._first_frame_at = math.inf
         self._bad_bytes = 0
         self._overloaded_until = math.inf
         # A recording's stamps must run on evenly, so they ignore later steps of the wall clock.
@@ -61,6 +61,9 @@ class Core:
         self._alarms = Alarms(self._outbox)
         self._monitor = Monitor(config, self._outbox, self._alarms, now, saved)
         links = config.links_of(self.station) if config and self.station else ()
+        # A station that needs no fleet's telemetry may never get a frame, and its time must run all the same.
+        frameless = config and self.station and _needs_no_frames(config, self.station)
+        self._first_frame_at = self._now + FIRST_FRAME_WAIT_S if frameless else math.inf
         self._listening = Listening(links, self._monitor, self._outbox, self._alarms, now, live=not rehearsal)
         self._dispatcher: Dispatcher | None = None
         self._outlook: Outlook | None = None
@@ -240,6 +243,11 @@ class Core:
         output = self._outbox.take()
         output.events = [replace(event, t=self._since_first_frame(event.t)) for event in output.events]
         return output
+
+
+def _needs_no_frames(config: Config, station: str) -> bool:
+    fleet_stations = {config.station_of(fleet) for fleet in config.fleets}
+    return not config.group.takeover and fleet_stations.isdisjoint({None, station})
 
 
 def warm_up() -> None:

@@ -29,9 +29,11 @@ def free_port(kind=socket.SOCK_STREAM):
 class Sparewing:
     """Starts at once. Leaving its `with` block kills it if it still runs."""
 
-    def __init__(self, *words, env=None, start=("-m", "sparewing"), stdout=subprocess.PIPE):
+    def __init__(
+        self, *words, env=None, start=("-m", "sparewing"), stdout=subprocess.PIPE, python=sys.executable
+    ):
         self.process = subprocess.Popen(
-            [sys.executable, *start, *map(str, words)],
+            [python, *start, *map(str, words)],
             stdin=subprocess.DEVNULL,
             stdout=stdout,
             stderr=subprocess.PIPE,

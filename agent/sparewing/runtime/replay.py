@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from os import PathLike
 from pathlib import Path
 
 from sparewing.config import Config
@@ -49,8 +50,8 @@ class Replay:
 
 
 def replay(
-    paths: Sequence[Path], config: Config | None = None, *, network: str | None = None
+    paths: Sequence[str | PathLike[str]], config: Config | None = None, *, network: str | None = None
 ) -> Iterator[Event]:
     """The events of one or more `.tlog` files or folders of them. Raises `InputError` for any other file."""
-    for events in Replay(Logs(paths, network), config).steps():
+    for events in Replay(Logs([Path(path) for path in paths], network), config).steps():
         yield from events
