@@ -68,7 +68,8 @@ def use(python, lowest):
     text = run(sparewing, "init", "fleet.tlog.xz")
     Path("group.toml").write_text(
         re.sub(r"(udpin:[\d.]+):\d+", r"\1:0", text)
-        + '\n[mqtt]\nlisten = "127.0.0.1:0"\n[http]\nlisten = "127.0.0.1:0"\n[storage]\ndirectory = "state"\n',
+        + '\n[mqtt]\nlisten = "127.0.0.1:0"\n[http]\nlisten = "127.0.0.1:0"\n'
+        + '[storage]\ndirectory = "state"\n',
         encoding="utf-8",
     )
     with (

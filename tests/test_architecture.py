@@ -14,9 +14,9 @@ PACKAGE = ROOT / "agent" / "sparewing"
 DRIVERS = {"cli", "console", "depot", "planning", "runtime", "__main__"}
 NOT_CORE = DRIVERS | {"config", "spreadsheet"}
 INPUT_OUTPUT = {
-    "aiohttp", "aiomqtt", "amqtt", "asyncio", "concurrent", "http", "io", "logging", "multiprocessing", "os", "paho",
-    "pathlib", "random", "secrets", "select", "serial", "shutil", "socket", "sqlite3", "ssl", "subprocess", "sys",
-    "tempfile", "threading", "time", "urllib", "uuid",
+    "aiohttp", "aiomqtt", "amqtt", "asyncio", "concurrent", "http", "io", "logging", "multiprocessing",
+    "os", "paho", "pathlib", "random", "secrets", "select", "serial", "shutil", "socket", "sqlite3", "ssl",
+    "subprocess", "sys", "tempfile", "threading", "time", "urllib", "uuid",
 }  # fmt: skip
 KERNEL_CACHE = PACKAGE / "reliability" / "jit.py"
 POSIX_ONLY = {"fcntl", "grp", "pwd", "resource", "termios", "tty"}
