@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import logging
 import os
 import sys
@@ -12,6 +13,9 @@ if TYPE_CHECKING:
     import asyncio
 
     from sparewing.runtime.agent import Agent
+
+YOUNG_OBJECTS = 20_000
+"""How many new objects set off a collection while starting. With Python's 700 those take a fifth of it."""
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    usual_threshold = gc.get_threshold()
+    gc.set_threshold(YOUNG_OBJECTS)
+
     from sparewing.cli.render import EventPrinter
     from sparewing.config import load_config
     from sparewing.events import AlarmEvent, Event
@@ -50,7 +57,11 @@ def run(args: argparse.Namespace) -> int:
     async def main(stop: "asyncio.Event") -> None:
         agent = Agent(config, args.station, on_event=on_event)
         agent.queue_drops["output"] = lambda: printer.dropped
-        await _serve(agent, stop)
+        async with contextlib.AsyncExitStack() as exits:
+            if await _start(agent, exits, stop):
+                gc.set_threshold(*usual_threshold)
+                _introduce(agent)
+                await agent.wait(stop)
 
     with background_logging(), alarms, printer:
         loop.run(main)
@@ -58,21 +69,17 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-async def _serve(agent: "Agent", stop: "asyncio.Event") -> None:
+async def _start(agent: "Agent", exits: contextlib.AsyncExitStack, stop: "asyncio.Event") -> bool:
+    """False if a signal came first. Compiling takes a while, and a signal must not have to wait for it."""
     import asyncio
 
     from sparewing.runtime.loop import cancel
 
-    async with contextlib.AsyncExitStack() as exits:
-        # Compiling takes a while, and a signal must not have to wait for it.
-        starting = asyncio.create_task(exits.enter_async_context(agent))
-        stopping = asyncio.create_task(stop.wait())
-        await asyncio.wait([starting, stopping], return_when=asyncio.FIRST_COMPLETED)
-        await cancel(starting, stopping)
-        if not starting.cancelled():
-            starting.result()
-            _introduce(agent)
-            await agent.wait(stop)
+    starting = asyncio.create_task(exits.enter_async_context(agent))
+    stopping = asyncio.create_task(stop.wait())
+    await asyncio.wait([starting, stopping], return_when=asyncio.FIRST_COMPLETED)
+    await cancel(starting, stopping)
+    return not starting.cancelled() and starting.result() is agent
 
 
 def _introduce(agent: "Agent") -> None:
