@@ -149,7 +149,6 @@ async def test_an_overflow_is_reported_before_the_data_that_survived_it(counted,
 @pytest.mark.usefixtures("either_call")
 async def test_a_backlog_is_read_in_bounded_batches_and_in_order(monkeypatch):
     monkeypatch.setattr(datagrams, "BATCH_DATAGRAMS", 16)
-    monkeypatch.setattr(recvmmsg, "SLOTS", 8)
     async with opened("udpin:127.0.0.1:0") as watched:
         with bound() as sock:
             for number in range(100):

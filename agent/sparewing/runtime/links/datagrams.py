@@ -46,19 +46,15 @@ class DatagramReader(Reader):
         self._on_data = on_data
         self._on_loss = on_loss
         self._buffer_bytes = enlarge_buffer(sock)
-        self._receive = recvmmsg.Receiver(sock).receive if recvmmsg.AVAILABLE else self._receive_one
+        self._receive = (
+            recvmmsg.Receiver(sock, BATCH_DATAGRAMS).receive if recvmmsg.AVAILABLE else self._receive_singly
+        )
         self._drops = 0
         self._backlog_bytes = 0
 
     def read(self) -> float | None:
-        chunks: Chunks = []
-        emptied = False
-        try:
-            while len(chunks) < BATCH_DATAGRAMS:
-                chunks += self._receive()
-        except OSError:
-            # Either nothing waits, or this is the echo of a datagram that we sent to a closed port.
-            emptied = True
+        chunks = self._receive()
+        emptied = len(chunks) < BATCH_DATAGRAMS
         if not chunks:
             self._backlog_bytes = 0
             return None
@@ -66,8 +62,13 @@ class DatagramReader(Reader):
         self._on_data(chunks)
         return BATCH_S if emptied else 0
 
-    def _receive_one(self) -> Chunks:
-        return [self.socket.recvfrom(65_535)]
+    def _receive_singly(self) -> Chunks:
+        chunks: Chunks = []
+        # Either nothing more waits, or the error is the echo of a datagram that we sent to a closed port.
+        with contextlib.suppress(OSError):
+            while len(chunks) < BATCH_DATAGRAMS:
+                chunks.append(self.socket.recvfrom(65_535))
+        return chunks
 
     def _check_for_loss(self, chunks: Chunks, emptied: bool) -> None:
         drops = system_drops(self.socket)

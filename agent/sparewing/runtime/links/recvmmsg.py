@@ -7,13 +7,11 @@ lasts. This call never blocks, so it keeps the lock.
 
 import ctypes
 import mmap
-import os
 import socket
 import sys
 
 from sparewing.runtime.links.base import Chunks
 
-SLOTS = 256
 SLOT_BYTES = 65_600
 """Holds the largest datagram. Only the pages that are written take up memory."""
 NAME_BYTES = 28
@@ -41,7 +39,7 @@ class _Message(ctypes.Structure):
     _fields_ = (("header", _Header), ("length", ctypes.c_uint))
 
 
-_recvmmsg = getattr(ctypes.PyDLL(None, use_errno=True), "recvmmsg", None) if sys.platform == "linux" else None
+_recvmmsg = getattr(ctypes.PyDLL(None), "recvmmsg", None) if sys.platform == "linux" else None
 AVAILABLE = _recvmmsg is not None
 
 
@@ -61,32 +59,33 @@ class _Addresses(dict[bytes, tuple[str, int] | tuple[str, int, int, int]]):
 
 
 class Receiver:
-    def __init__(self, sock: socket.socket) -> None:
+    def __init__(self, sock: socket.socket, slots: int) -> None:
         self._socket = sock
         self._addresses = _Addresses()
-        self._data = mmap.mmap(-1, SLOTS * SLOT_BYTES)
-        self._names = mmap.mmap(-1, SLOTS * NAME_BYTES)
-        self._vectors = (_Vector * SLOTS)()
-        self._messages = (_Message * SLOTS)()
+        self._data = mmap.mmap(-1, slots * SLOT_BYTES)
+        self._names = mmap.mmap(-1, slots * NAME_BYTES)
+        self._vectors = (_Vector * slots)()
+        self._messages = (_Message * slots)()
         data, names = (ctypes.addressof(ctypes.c_char.from_buffer(m)) for m in (self._data, self._names))
-        for slot in range(SLOTS):
+        for slot in range(slots):
             self._vectors[slot] = _Vector(data + slot * SLOT_BYTES, SLOT_BYTES)
             vector = ctypes.addressof(self._vectors[slot])
             self._messages[slot].header = _Header(names + slot * NAME_BYTES, NAME_BYTES, vector, 1)
         words = memoryview(self._messages).cast("B").cast("I")
         self._lengths = words[_Message.length.offset // 4 :: ctypes.sizeof(_Message) // 4]
         self._places = [
-            (slot * SLOT_BYTES, slice(slot * NAME_BYTES, (slot + 1) * NAME_BYTES)) for slot in range(SLOTS)
+            (slot * SLOT_BYTES, slice(slot * NAME_BYTES, (slot + 1) * NAME_BYTES)) for slot in range(slots)
         ]
 
     def receive(self) -> Chunks:
-        """Some of the datagrams that wait. Raises what `recvfrom` would on a non-blocking socket."""
+        """The datagrams that wait, up to the number of slots."""
         assert _recvmmsg is not None
-        count = _recvmmsg(self._socket.fileno(), self._messages, SLOTS, 0, None)
-        if count < 0:
-            raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+        count = _recvmmsg(self._socket.fileno(), self._messages, len(self._places), 0, None)
+        if count <= 0:
+            return []
         data, names, addresses = self._data, self._names, self._addresses
-        return [
-            (data[start : start + length], addresses[names[name]])
-            for length, (start, name) in zip(self._lengths[:count].tolist(), self._places, strict=False)
-        ]
+        found = zip(self._lengths[:count].tolist(), self._places, strict=False)
+        if names[: count * NAME_BYTES] == names[:NAME_BYTES] * count:
+            sender = addresses[names[:NAME_BYTES]]  # As when a router or a ground station forwards it all.
+            return [(data[start : start + length], sender) for length, (start, _) in found]
+        return [(data[start : start + length], addresses[names[name]]) for length, (start, name) in found]
