@@ -106,7 +106,7 @@ def print_verdict(verdict: Verdict) -> None:
 
 def print_study(summary: Mapping[str, Any]) -> None:
     console = _console()
-    title = f"{summary['group']}, {summary['scheme']}: {summary['runs']:,} missions"
+    title = f"Group {summary['group']} ({summary['scheme']}): {summary['runs']:,} missions"
     console.print(Text(f"{title} of {_span(summary['horizon_s'])}, seed {summary['seed']}", "bold"))
     table = Table.grid(padding=(0, 2))
     table.add_row("Predicted", probability(summary["predicted"], summary["predicted_unreliability"]))
