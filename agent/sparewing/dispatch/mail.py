@@ -211,7 +211,7 @@ class Mail:
         before = depot.online, depot.ready, depot.sorties
         for uav in sorted(desk.depots.update(name, state)):
             manual.vouch_for(desk, self._fleets, uav, by_depot=True)
-        if before == (depot.online, depot.ready, depot.sorties):
+        if before == (depot.online, depot.ready, depot.sorties) and not depot.sorties:
             return
         if state.online:
             desk.alarms.clear(f"depot-offline:{name}", desk.now)

@@ -62,8 +62,11 @@ def _supersedes(fleet: Fleet, sortie: Sortie, ours: Order | None) -> bool:
         return False
     if sortie.issued_at.timestamp() > ours.issued and sortie.id not in fleet.ledger.activations:
         return True
-    # The list may be older than our command. Once that has run out unanswered, it cannot be.
-    return ours.stage == "rejected" or orders.expired(fleet, ours)
+    # The list may be older than our command, unless that was turned down or had run out before.
+    desk = fleet.desk
+    listed_at = desk.depots.by_name[orders.depot_of(fleet, ours.uav)].clock
+    ran_out = listed_at is not None and listed_at.timestamp() > ours.issued + desk.rules.expire_after
+    return ran_out or ours.stage == "rejected" or orders.expired(fleet, ours)
 
 
 def _is_live(fleet: Fleet, command: Command) -> bool:
