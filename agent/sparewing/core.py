@@ -18,6 +18,7 @@ from sparewing.errors import ActionRefused
 from sparewing.events import ActionEvent, Severity, SummaryEvent
 from sparewing.health.listening import Listening
 from sparewing.health.monitor import Monitor
+from sparewing.health.rates import Learned
 from sparewing.outlook import Outlook
 from sparewing.output import Outbox, Output
 from sparewing.snapshot import DispatchView, Snapshot
@@ -87,8 +88,9 @@ class Core:
         """Bytes from `config.links_of(station)[link]`, as (data, sender) pairs like those of `recvfrom`."""
         self._advance(now)
         frames = self._listening.receive(link, chunks, self._now)
-        self._outbox.pending.recording = to_tlog(frames, self._now + self._stamp_offset)
-        return self.replay(frames)
+        output = self.replay(frames)
+        output.recording = to_tlog(frames, self._now + self._stamp_offset)
+        return output
 
     def replay(self, frames: Frames) -> Output:
         """Frames that carry their own times, on the core's clock."""
@@ -251,7 +253,8 @@ def _needs_no_frames(config: Config, station: str) -> bool:
 
 
 def warm_up() -> None:
-    """Compile or load every kernel that a live core uses."""
+    """Compile or load every kernel and library that a live core uses."""
     heartbeat = mavlink.MAVLink_heartbeat_message(0, 0, 0, 0, 0, 3).pack(mavlink.MAVLink(None, 1, 1))
     Core().receive(0, [(heartbeat, None)], 0.0)
     figures.warm_up()
+    Learned("", (1.0,), 1.0).view()

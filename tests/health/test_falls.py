@@ -169,3 +169,78 @@ def test_a_fall_outranks_silence_outlives_the_agent_and_takes_a_person_to_clear(
     again.take(again.core.act(SetService(uav="1", in_service=True), again.now))
     assert (again.verdict(), again.uav().fit) == (("healthy", None), True)
     assert "fell/1" not in again.saved
+
+
+def plunge(vehicle, station):
+    for step in range(1, 8):
+        vehicle.sink(2.2 * step)
+        station.run(0.25)
+    return station
+
+
+@pytest.mark.parametrize(
+    ("mode", "verdict"), [(mav.COPTER_MODE_GUIDED, "failed"), (mav.COPTER_MODE_STABILIZE, "healthy")]
+)
+def test_a_level_free_fall_is_a_fall_unless_a_pilot_has_the_throttle(mode, verdict):
+    vehicle, station = flying(custom_mode=mode)
+    vehicle.set("vfr_hud", throttle=0)
+    assert plunge(vehicle, station).uav().state == verdict
+
+
+def test_hitting_the_ground_is_no_landing():
+    vehicle, station = flying(custom_mode=mav.COPTER_MODE_STABILIZE)
+    plunge(vehicle, station)
+    vehicle.land()
+    assert (station.run(3).verdict(), station.uav().fit) == (("failed", "control"), False)
+
+
+def test_a_spiral_dive_is_a_fall():
+    vehicle, station = flying(type=PLANE, custom_mode=10)
+    vehicle.set("nav_controller_output", nav_pitch=15).tilt(80, -50).sink(25)
+    assert station.run(1.5).verdict() == ("failed", "control")
+
+
+@pytest.mark.parametrize(
+    ("status", "verdict"),
+    [(mav.MAV_STATE_EMERGENCY, "failed"), (mav.MAV_STATE_FLIGHT_TERMINATION, "degraded")],
+)
+def test_an_emergency_just_after_it_came_down_is_a_crash_and_a_kill_switch_is_not(status, verdict):
+    vehicle, station = flying(type=PLANE, custom_mode=10)
+    vehicle.land()
+    station.run(4)
+    vehicle.set("heartbeat", system_status=status)
+    assert station.run(3).uav().state == verdict
+
+
+def test_one_sinking_sample_is_no_approach():
+    vehicle, station = flying()
+    vehicle.sink(0.3)
+    station.run(0.25)
+    vehicle.sink(0)
+    station.run(5)
+    vehicle.set("heartbeat", base_mode=0, system_status=mav.MAV_STATE_BOOT).only("heartbeat", "sys_status")
+    assert station.run(5).verdict() == ("failed", "control")
+
+
+@pytest.mark.parametrize("unseen", ["no streams", "silent"])
+def test_a_landing_that_was_not_seen_is_no_fall(unseen):
+    vehicle, station = flying()
+    if unseen == "silent":
+        vehicle.sending = False
+    else:
+        vehicle.only("heartbeat")
+    station.run(90)
+    vehicle.set("heartbeat", base_mode=0, system_status=mav.MAV_STATE_STANDBY).sending = True
+    assert "failed" not in station.run(10).states()
+    assert not station.uav().flying
+
+
+def test_a_motor_is_at_full_on_speed_controllers_that_end_at_1900():
+    vehicle, station = flying()
+    vehicle.outputs(1860, 1220).tilt(110).sink(2)
+    assert station.run(0.5).verdict() == ("failed", "propulsion")
+
+
+def test_a_motor_that_died_before_the_agent_started_is_noticed():
+    vehicle = Vehicle(type=HEXA).fly().outputs(*PINNED).unhealthy(mav.MAV_SYS_STATUS_SENSOR_PROPULSION)
+    assert Station(vehicle).run(4).verdict() == ("degraded", "propulsion")

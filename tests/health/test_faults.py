@@ -222,3 +222,31 @@ def test_a_text_is_put_together_from_its_chunks_and_stays_text():
     for number, chunk in [(0, b"a" * 49 + b"\xc3"), (1, b"\xa9" + b"b" * 49), (3, b"\x1b[2J\xff")]:
         station.hear(vehicle.encode("statustext", severity=2, text=chunk, id=9, chunk_seq=number))
     assert station.uav().status_text == "a" * 49 + "é" + "b" * 49 + "…�[2J�"
+
+
+def test_after_an_internal_error_neither_a_bad_sample_nor_a_gap_makes_a_failsafe():
+    vehicle, station = flying()
+    vehicle.set("heartbeat", system_status=CRITICAL).set("sys_status", errors_count2=16)
+    station.run(3)
+    vehicle.set("ekf_status_report", velocity_variance=0.85)
+    station.run(0.25)
+    vehicle.set("ekf_status_report", velocity_variance=0).stop("sys_status")
+    assert station.run(20).states() == {"healthy", "degraded"}
+
+
+def test_a_later_fault_does_not_name_an_earlier_failsafe():
+    vehicle, station = flying()
+    vehicle.set("heartbeat", system_status=CRITICAL)
+    station.run(60)
+    vehicle.set("ekf_status_report", flags=0x27)
+    assert station.run(3).verdict() == ("failed", None)
+
+
+def test_a_failsafe_ends_even_if_the_next_good_heartbeat_is_already_armed():
+    vehicle, station = flying()
+    vehicle.set("heartbeat", system_status=CRITICAL)
+    station.run(3)
+    vehicle.land().set("heartbeat", system_status=CRITICAL)
+    station.run(3)
+    vehicle.fly()
+    assert station.run(3).verdict() == ("healthy", None)

@@ -115,3 +115,13 @@ def test_heartbeats_alone_are_life_without_health_data_and_silence_still_shows()
     assert "request_streams" in station.alarms()["heartbeats-only"]
     vehicle.sending = False
     assert station.run(6).verdict() == ("silent", "link")
+
+
+def test_a_failsafe_while_armed_on_drifted_ground_is_no_flight():
+    vehicle = Vehicle(base_mode=ARMED, system_status=mav.MAV_STATE_CRITICAL)
+    station = Station(vehicle.set("global_position_int", relative_alt=3000)).run(10)
+    assert (station.verdict(), station.uav().flying) == (("degraded", "prearm"), False)
+
+
+def test_a_copter_that_moves_below_its_home_flies():
+    assert Station(Vehicle().fly(height_m=-6, speed_m_s=8)).run(1).uav().flying

@@ -6,7 +6,7 @@ import random
 import pytest
 
 from sparewing.runtime.replay import replay
-from tests.support.logs import field_labels, flight_labels, records, tlog
+from tests.support.logs import field_labels, flight, flight_labels, records, tlog
 
 
 def check(path, label, slack_s=0.0):
@@ -45,6 +45,17 @@ def test_the_verdict_holds_with_a_fifth_of_the_frames_lost(path, label, tmp_path
             tlog([first, *(r for r in rest if chance.random() >= 0.2)])
         )
         check(lossy, label, slack_s=2)
+
+
+def test_a_disarming_is_noticed_though_every_heartbeat_of_the_fall_is_lost(tmp_path):
+    pairs = records(flight("disarmed-in-air"))
+    kept = [
+        (t, frame)
+        for t, frame in pairs
+        if not (100 < (t - pairs[0][0]) / 1e6 < 105 and frame[7:10] == bytes(3))
+    ]
+    (path := tmp_path / "lossy.tlog").write_bytes(tlog(kept))
+    assert 100 < next(e.t for e in replay([path]) if getattr(e, "state", None) == "failed") < 102.1
 
 
 @pytest.mark.parametrize(("path", "label"), flight_labels())

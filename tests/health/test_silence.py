@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from tests.support.scripted import Station, Vehicle, flying, group
@@ -100,3 +102,10 @@ def test_repeated_dropouts_degrade_the_link_and_two_do_not():
         vehicle.sending = True
         assert station.run(5).verdict() == verdict
     assert station.run(60).verdict() == ("healthy", None)
+
+
+def test_a_deaf_station_has_nothing_to_do_until_it_hears_again():
+    vehicles = [Vehicle(1).fly(), Vehicle(2).fly()]
+    station = Station(*vehicles).run(10)
+    send(vehicles, False)
+    assert station.run(100).core.deadline == math.inf

@@ -182,3 +182,57 @@ def test_when_no_vehicle_is_heard_it_says_what_it_sees(data, advice):
     station.vehicles = [Vehicle(1), Vehicle(7)]
     assert "UAV 7: heard but not in the configuration" in station.run(2).alarms()["not-configured"]
     assert "nothing-heard" not in station.alarms()
+
+
+def test_a_companion_that_claims_to_be_an_autopilot_cannot_stand_in_for_a_silent_one():
+    vehicle, station = flying()
+    station.vehicles.append(Vehicle(component=191, type=0, autopilot=0).only("heartbeat"))
+    vehicle.sending = False
+    assert station.run(30).verdict() == ("silent", "link")
+
+
+@pytest.mark.parametrize("phase", [0, 0.25, 0.5, 0.75])
+def test_a_restart_in_the_air_is_a_fall_even_if_it_first_looks_like_a_landing(phase):
+    vehicle, station = flying()
+    vehicle.land().only("heartbeat", "global_position_int", "attitude").uptime_s = -station.now
+    station.vehicles = []
+    for second in range(12, 20):
+        station.now = second
+        station.hear(vehicle.frames(second)[0])
+        station.now += phase
+        station.hear(b"".join(vehicle.frames(second)[1:]))
+    assert station.verdict() == ("failed", "software")
+
+
+def over_two_radios(lag_s, vehicle):
+    station, slow = Station(config=group([1], links=TWO_RADIOS)), []
+
+    def send(quick=True):
+        slow.append(b"".join(vehicle.frames(station.now)))
+        if quick:
+            station.hear(slow[-1], 0)
+        if len(slow) > lag_s * 4:
+            station.hear(slow.pop(0), 1)
+
+    return station, send
+
+
+@pytest.mark.parametrize("lag_s", [1, 3, 6, 12])
+def test_a_second_radio_that_lags_is_no_clash_and_hides_no_fall(lag_s):
+    vehicle = Vehicle().fly()
+    station, send = over_two_radios(lag_s, vehicle)
+    assert station.run(20, send).run(20, lambda: send(quick=False)).run(20, send).states() == {"healthy"}
+    vehicle.tilt(150).sink(9)
+    assert station.run(0.5, send).verdict() == ("failed", "control")
+
+
+@pytest.mark.parametrize(("link", "younger_s"), [(0, 3), (1, 3), (1, 10)])
+def test_a_second_vehicle_that_was_switched_on_just_after_is_no_lagging_radio(link, younger_s):
+    vehicles = Vehicle().fly(), Vehicle(link=link, uptime_s=100 - younger_s).fly().move(400)
+    assert Station(*vehicles, config=group([1], links=TWO_RADIOS)).run(10).verdict() == ("degraded", "cyber")
+
+
+def test_a_plane_that_glides_into_the_wind_flies_on_by_satellite():
+    station = Station()
+    station.hear(satellite(type=1, groundspeed=10, airspeed=80))
+    assert station.uav().flying

@@ -72,7 +72,7 @@ def test_one_wrong_time_moves_nothing_else(read, wrong):
     assert times[MIDDLE] == TIMES[MIDDLE - 1]
 
 
-@pytest.mark.parametrize("step", [-HOUR, -10_000_000, HOUR // 10, 9000 * HOUR])
+@pytest.mark.parametrize("step", [-HOUR, -10_000_000, 8_000_000, 59_000_000, HOUR // 10, 9000 * HOUR])
 def test_a_step_of_the_recorders_clock_is_taken_out(read, step):
     times, [warning] = read(
         tlog(PAIRS[:MIDDLE]) + tlog((stamp + step, frame) for stamp, frame in PAIRS[MIDDLE:])
@@ -80,6 +80,16 @@ def test_a_step_of_the_recorders_clock_is_taken_out(read, step):
     assert (np.diff(times) >= 0).all()
     assert np.abs(times - TIMES).max() < 0.6
     assert "clock jumps" in warning
+
+
+def test_a_link_that_stalls_and_then_catches_up_keeps_its_gap(read):
+    start = PAIRS[MIDDLE][0]
+    times, warnings = read(
+        tlog(
+            (max(t, start + 8_000_000 + (t - start) // 10) if t >= start else t, frame) for t, frame in PAIRS
+        )
+    )
+    assert (np.diff(times).max() >= 8, warnings) == (True, [])
 
 
 def test_a_long_gap_that_the_vehicle_lived_through_is_kept(read):

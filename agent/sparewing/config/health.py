@@ -26,7 +26,7 @@ class HealthLimits(Table):
     max_tilt_error: Degrees = Field(default=30.0, gt=0, le=180)
     max_sink: MetresPerSecond = Field(default=5.0, gt=0)
     max_wingborne_sink: MetresPerSecond = Field(default=12.0, gt=0)
-    full_output: Positive = 1900.0
+    full_output: Positive = 1850.0
     max_output_spread: Positive = 250.0
 
     min_voltage: Volts = Field(default=0.0, ge=0)

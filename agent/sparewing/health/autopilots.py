@@ -53,12 +53,18 @@ PLANE_LEAVING = (
     PLANE_LOITER_THEN_QLAND,
     PLANE_AUTOLAND,
 )
-PLANE_AEROBATIC = (mav.PLANE_MODE_MANUAL, mav.PLANE_MODE_ACRO, mav.PLANE_MODE_QACRO)
+PLANE_AEROBATIC = (
+    mav.PLANE_MODE_MANUAL,
+    mav.PLANE_MODE_STABILIZE,
+    mav.PLANE_MODE_TRAINING,
+    mav.PLANE_MODE_ACRO,
+    mav.PLANE_MODE_QACRO,
+)
 PLANE_HOVERING = (
     mav.PLANE_MODE_QSTABILIZE, mav.PLANE_MODE_QHOVER, mav.PLANE_MODE_QLOITER, mav.PLANE_MODE_QLAND,
     mav.PLANE_MODE_QAUTOTUNE, mav.PLANE_MODE_QACRO,
 )  # fmt: skip
-PX4_AUTO, PX4_ACRO = 4, 5
+PX4_MANUAL, PX4_AUTO, PX4_ACRO, PX4_STABILIZED = 1, 4, 5, 7
 PX4_RETURN, PX4_LAND, PX4_PRECISION_LAND = 5, 6, 9
 
 GYRO = mav.MAV_SYS_STATUS_SENSOR_3D_GYRO
@@ -113,20 +119,22 @@ def cause_in(text: str) -> int:
 
 @kernel_part
 def read_mode(u: Uav) -> None:
-    """Set whether the flight mode returns or lands, allows any attitude, and hovers."""
+    """Set whether the flight mode returns or lands, allows any attitude or throttle, and hovers."""
     mode = int(u.custom_mode)
-    u.leaving = u.aerobatic = False
+    u.leaving = u.aerobatic = u.manual_throttle = False
     u.hovering = u.family == COPTER or u.vtol_state == mav.MAV_VTOL_STATE_MC
     if u.autopilot == PX4:
         main, sub = mode >> 16 & 0xFF, mode >> 24 & 0xFF
         u.leaving = main == PX4_AUTO and sub in (PX4_RETURN, PX4_LAND, PX4_PRECISION_LAND)
-        u.aerobatic = main == PX4_ACRO
+        u.aerobatic, u.manual_throttle = main == PX4_ACRO, main in (PX4_MANUAL, PX4_STABILIZED)
     elif u.autopilot == ARDUPILOT and u.family == COPTER:
         u.leaving, u.aerobatic = mode in COPTER_LEAVING, mode in COPTER_AEROBATIC
+        u.manual_throttle = mode in (mav.COPTER_MODE_STABILIZE, mav.COPTER_MODE_DRIFT)
     elif u.autopilot == ARDUPILOT:
         # A quadplane calls itself a fixed wing.
         u.leaving, u.aerobatic = mode in PLANE_LEAVING, mode in PLANE_AEROBATIC
         u.hovering |= mode in PLANE_HOVERING
+        u.manual_throttle = mode == mav.PLANE_MODE_QSTABILIZE
     u.leaving |= u.landed_state == mav.MAV_LANDED_STATE_LANDING
 
 

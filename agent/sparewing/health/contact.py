@@ -22,6 +22,9 @@ DOUBT_S = 1.5
 """How long a second sender gets to show itself before a restart or a landing is believed."""
 RESTART_UNSEEN_S = 60.0
 """After a longer silence, a restarted UAV may well have landed first."""
+LATE_MS = 1500.0
+LATEST_PATH_MS = 15_000.0
+LATE_S = 3.0
 FLIPS_FOR_CLASH = 3
 FLIP_WINDOW_S = 5.0
 CLASH_S = 10.0
@@ -82,6 +85,19 @@ def _clock_step_ms(new_ms: float, old_ms: float) -> float:
 
 
 @kernel_part
+def lateness_s(u: Uav, frame: Frame, boot_ms: float, last_ms: float, last_at: float) -> float:
+    """How far a message lags the last of its type, if it looks like a slower path's copy; else 0."""
+    lag_ms, other_link = last_ms - boot_ms, frame.link != u.clock_link
+    if not (
+        LATE_MS < lag_ms <= (LATEST_PATH_MS if other_link else CLOCK_DROP_MS) and frame.t - last_at < LATE_S
+    ):
+        return 0.0
+    if other_link:
+        u.late_link, u.late_until = frame.link, frame.t + LATE_S
+    return lag_ms / 1000
+
+
+@kernel_part
 def check_clock(u: Uav, kind: int, boot_ms: float, last_ms: float, last_at: float, now: float) -> None:
     """Compare a boot clock with that of the last message of its type."""
     step_ms = _clock_step_ms(boot_ms, last_ms)
@@ -89,7 +105,9 @@ def check_clock(u: Uav, kind: int, boot_ms: float, last_ms: float, last_at: floa
         if np.isnan(u.clock_dropped_at):
             u.clock_dropped_at, u.old_clock_ms, u.old_clock_kind = now, last_ms, kind
             unseen_s = now - last_at
-            u.maybe_restart = boot_ms / 1000 < unseen_s + BOOT_SLACK_S and unseen_s < RESTART_UNSEEN_S
+            aloft = (u.flying or u.landed_at > last_at) and not abs(u.last_height_m) < 2
+            u.maybe_restart = boot_ms / 1000 < unseen_s + BOOT_SLACK_S
+            u.restart_is_fall = aloft and unseen_s < RESTART_UNSEEN_S
         u.doubt_until = now + DOUBT_S
     elif step_ms > CLOCK_DROP_MS:
         if kind == u.old_clock_kind and now - u.clock_dropped_at < CLASH_S and boot_ms >= u.old_clock_ms:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sparewing.health.autopilots import ARDUPILOT, COPTER, CRASH_CAUSE, PLANE, SURFACE
+from sparewing.health.autopilots import ARDUPILOT, COPTER, PLANE, SURFACE
 from sparewing.health.record import Uav
 from sparewing.reliability.jit import kernel_part
 from sparewing.telemetry.dialect import Message
@@ -16,12 +16,12 @@ HEIGHT_DRIFT_M = 8.0
 HIGH_M = AIRBORNE_M + HEIGHT_DRIFT_M
 WINGBORNE_M_S = 5.0
 STILL_M_S = 1.5
+HOVER_THROTTLE_PERCENT = 15.0
 DROPPING_M_S = 3.0
 DROP_SHOWS_S = 0.6
 """By then a copter whose motors stopped in the air sinks at nearly 6 m/s."""
 NO_POSITION_S = 3.0
 LANDING_APPROACH_S = 15.0
-TEXT_COUNTS_S = 5.0
 TRUST_AFTER_S = 2.0
 """The signs of a glitch or a fall may come this long after the first bad position."""
 
@@ -63,7 +63,12 @@ def _took_off(u: Uav, now: float) -> bool:
     clear_of_ground = u.height_m > u.ground_height_m + AIRBORNE_M or u.height_m < -HIGH_M
     if u.family == PLANE and not u.hovering:
         return clear_of_ground and (u.speed_m_s > WINGBORNE_M_S or u.height_m > 2 * HIGH_M)
-    return clear_of_ground
+    if u.system_status == mav.MAV_STATE_ACTIVE:
+        # It may have taken off from a roof.
+        return clear_of_ground or (u.height_m < -AIRBORNE_M and u.speed_m_s > 2 * STILL_M_S)
+    # CRITICAL hides whether it has landed, so a height that drift could explain is not enough.
+    working = u.throttle_percent > HOVER_THROTTLE_PERCENT or not at_rest(u)
+    return clear_of_ground and (working or abs(u.height_m) > HIGH_M)
 
 
 @kernel_part
@@ -74,11 +79,10 @@ def _has_landed(u: Uav, now: float) -> bool:
         return False
     if np.isnan(u.down_claimed_at):
         u.down_claimed_at = now
+        long_unheard = now - u.dropout_at < LANDING_APPROACH_S < u.dropout_s
+        u.seen_before_claim = now - u.place_at < LANDING_APPROACH_S and not long_unheard
     if u.failed and u.stopped_in_air:
-        return u.message_at[POSITION] > u.down_claimed_at and _at_rest(u)
-    if not u.armed and u.text_cause == CRASH_CAUSE and now - u.text_at < TEXT_COUNTS_S:
-        u.stopped_in_air = True
-        return False
+        return u.message_at[POSITION] > u.down_claimed_at and at_rest(u)
     seen_for_s = u.message_at[POSITION] - u.down_claimed_at
     if u.height_m < AIRBORNE_M and u.height_m > -HIGH_M and not u.sink_m_s > DROPPING_M_S:
         return True
@@ -88,10 +92,10 @@ def _has_landed(u: Uav, now: float) -> bool:
     if not (seen_for_s >= DROP_SHOWS_S or now - u.down_claimed_at >= NO_POSITION_S):
         return False
     if seen_for_s >= 0 and u.armed:
-        return _at_rest(u)
+        return at_rest(u)
     # High ground and a stop in mid-air look alike here, except that a landing begins with a descent.
-    landing = u.leaving or u.down_claimed_at - u.descending_at < LANDING_APPROACH_S
-    if u.armed or landing or not u.last_height_m > HIGH_M:
+    landing = u.leaving or u.down_claimed_at - u.approach_at < LANDING_APPROACH_S
+    if u.armed or landing or not (u.seen_before_claim and u.last_height_m > HIGH_M):
         return True
     u.stopped_in_air = u.disarmed_heartbeats >= 2
     return False
@@ -103,7 +107,7 @@ def _moves_in_air(u: Uav) -> bool:
 
 
 @kernel_part
-def _at_rest(u: Uav) -> bool:
+def at_rest(u: Uav) -> bool:
     return abs(u.sink_m_s) < STILL_M_S and u.speed_m_s < STILL_M_S
 
 
@@ -116,7 +120,7 @@ def track_flight(u: Uav, now: float) -> bool:
         flying = u.armed
     elif u.flying:
         # A wreck may stay armed and ACTIVE.
-        wrecked = u.fell and _at_rest(u) and u.height_m < AIRBORNE_M
+        wrecked = u.fell and at_rest(u) and u.height_m < AIRBORNE_M
         flying = not (wrecked or _has_landed(u, now))
     else:
         flying = _took_off(u, now) and not (u.fell and u.height_m < HIGH_M)
@@ -124,10 +128,11 @@ def track_flight(u: Uav, now: float) -> bool:
         return False
     u.flying = flying
     u.down_claimed_at = u.candidate_at = np.nan
-    u.stopped_in_air = u.restarted = False
+    u.stopped_in_air = False
     if flying:
         u.flying_since, u.start_lat_deg, u.start_lon_deg = now, u.place_lat_deg, u.place_lon_deg
         u.trusted[:] = np.nan
+        u.was_disarmed = False
     else:
         u.landed_at, u.outputs_are_motors = now, False
     return True

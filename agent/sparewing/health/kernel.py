@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparewing.config.health import HealthLimits
-from sparewing.health import autopilots, battery, contact, signals
+from sparewing.health import autopilots, battery, contact, identity, signals
 from sparewing.health.flight import track_flight, track_trusted_position
 from sparewing.health.record import Uav
 from sparewing.health.rule import Level, compile_rules
@@ -12,7 +12,7 @@ from sparewing.health.rules import RULES
 from sparewing.health.stress import update_coefficients
 from sparewing.health.verdict import may_recover
 from sparewing.reliability.jit import kernel_part, lean_kernel
-from sparewing.telemetry.decode import decode, field_value, forget
+from sparewing.telemetry.decode import decode, forget
 from sparewing.telemetry.dialect import OTHER, READ_MESSAGES, UNKNOWN, Message
 from sparewing.telemetry.dialect import mavlink as mav
 from sparewing.telemetry.frames import Frame
@@ -38,7 +38,7 @@ MESSAGE_IDS = np.array([getattr(mav, f"MAVLINK_MSG_ID_{message.name}") for messa
 DONE, NEW_VEHICLE, NEWS, TEXT = range(4)
 NO_ROW = -1
 
-GROUND_RULES = RULES.mask(lambda rule: rule.level == Level.UNFIT)
+GROUND_RULES = RULES.mask(lambda rule: rule.level == Level.UNFIT or rule.on_ground_too)
 FLIGHT_RULES = RULES.mask(lambda rule: rule.level != Level.UNFIT)
 MISPLACING = RULES.mask(lambda rule: rule.misplaces or rule.level >= Level.FAILED)
 RULES_ON = np.array(
@@ -60,14 +60,6 @@ LINK_COUNTS = record_type(LinkCounts)
 
 
 @kernel_part
-def _is_vehicle(data: Bytes, frame: Frame, first_field: int, fields: Records) -> bool:
-    """The first two readings of both messages that identify a sender are its type and its autopilot."""
-    family = autopilots.FAMILY[int(field_value(data, frame, fields[first_field]))]
-    autopilot = field_value(data, frame, fields[first_field + 1])
-    return family != autopilots.NO_VEHICLE and autopilot != mav.MAV_AUTOPILOT_INVALID  # type: ignore[no-any-return]
-
-
-@kernel_part
 def _derive(u: Uav, limits: HealthLimits, kind: int, passed_s: float, now: float) -> None:
     if kind == ATTITUDE:
         signals.on_attitude(u, limits, now)
@@ -75,6 +67,7 @@ def _derive(u: Uav, limits: HealthLimits, kind: int, passed_s: float, now: float
         signals.on_position(u, limits, now)
     elif kind == SYS_STATUS:
         signals.on_sensors(u)
+        u.error_explains |= np.isfinite(u.critical_since) and autopilots.has_internal_error(u)
         battery.on_level(u, limits, passed_s, now)
     elif kind == GPS_RAW_INT:
         signals.on_gps(u)
@@ -113,7 +106,7 @@ def _forget_signals(u: Uav, kind: int) -> None:
     elif kind == GPS_RAW_INT:
         u.hdop = np.nan
     elif kind == SERVO_OUTPUT_RAW:
-        u.pinned_motor, u.spread_us = 0, np.nan
+        u.pinned_motor, u.all_at_full, u.spread_us = 0, False, np.nan
     elif kind == VFR_HUD:
         u.usual_throttle_percent = np.nan
     elif kind == BATTERY_STATUS:
@@ -178,17 +171,6 @@ def _judge(u: Uav, limits: HealthLimits, kind: int, now: float) -> None:
 
 
 @kernel_part
-def _watch_clock(u: Uav, kind: int, boot_ms: float, now: float) -> None:
-    clock = int(kind == ATTITUDE)
-    contact.check_clock(u, kind, boot_ms, u.clock_ms[clock], u.clock_at[clock], now)
-    u.clock_ms[clock], u.clock_at[clock] = boot_ms, now
-    if contact.confirm_restart(u, now):
-        u.restarted = u.flying
-        u.sensors_seen_healthy = u.sensors_lost = 0
-        u.had_fix = u.had_position = u.position_lost = False
-
-
-@kernel_part
 def _take(
     u: Uav,
     limits: HealthLimits,
@@ -200,8 +182,6 @@ def _take(
 ) -> None:
     """Read one message of a kind that we know."""
     kind, now, message = frame.kind, frame.t, messages[frame.message_id]
-    if kind in (ATTITUDE, GLOBAL_POSITION_INT):
-        _watch_clock(u, kind, field_value(data, frame, fields[message.first_field]), now)
     if np.isfinite(u.clash_until):
         if now < u.clash_until:
             # Nothing says which of the two vehicles sent this, so only the test for the clash goes on.
@@ -251,7 +231,7 @@ def run(
             return index, DONE, NO_ROW
         row = rows[networks[frame.link], frame.system]
         identifies = kind in (HEARTBEAT, HIGH_LATENCY2)
-        from_vehicle = not identifies or _is_vehicle(
+        from_vehicle = not identifies or identity.is_vehicle(
             data, frame, messages[frame.message_id].first_field, fields
         )
         if identifies and from_vehicle and row == NO_ROW and frame.system:
@@ -262,7 +242,7 @@ def run(
         if kind > OTHER or row == NO_ROW or not from_vehicle:
             continue
         u = uavs[row]
-        if identifies and (not u.heard or frame.component == mav.MAV_COMP_ID_AUTOPILOT1):
+        if identifies and identity.may_speak_for(u, frame.component):
             u.identified, u.component = True, frame.component
         if not u.identified or frame.component != u.component:
             continue
@@ -280,7 +260,9 @@ def run(
         if identifies or u.news or now > u.stale_check_at:
             _forget_stale(u, limits, now, readings[row], messages, fields)
             u.stale_check_at = now + 1
-        if contact.is_repeat(frame, recent[row]):
+        if contact.is_repeat(frame, recent[row]) or identity.is_late(
+            u, limits, data, frame, messages, fields
+        ):
             u.duplicates += 1
             kind = OTHER
         else:

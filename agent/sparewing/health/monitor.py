@@ -116,7 +116,7 @@ class Monitor:
             return
         if u.flying:
             # It was lost in the air, and whoever vouches for it has it on the ground.
-            u.flying = u.stopped_in_air = u.restarted = False
+            u.flying = u.stopped_in_air = False
             u.faults = u.turning = 0
             self._silence.heard(row, now)
         case.clear(u)

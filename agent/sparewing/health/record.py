@@ -57,7 +57,13 @@ class Contact(Setup):
     old_clock_ms: float
     old_clock_kind: Small
     maybe_restart: bool
-    restarted: bool
+    restart_is_fall: bool
+    restarted_at: float
+    """In the air."""
+    clock_link: Small
+    late_link: Small
+    """A second path that runs behind the first, and until `late_until` gives only signs of life."""
+    late_until: float
     flips: Small
     flip_at: float
     clash_until: float
@@ -71,8 +77,13 @@ class Signals(Contact):
     armed: bool
     leaving: bool
     aerobatic: bool
+    manual_throttle: bool
     hovering: bool
+    was_disarmed: bool
+    """Since it last took off."""
     critical_since: float
+    error_explains: bool
+    """It says CRITICAL for an internal error, so that is no longer a sign of a failsafe."""
     text_cause: Small
     text_at: float
 
@@ -90,7 +101,13 @@ class Signals(Contact):
     """It has been sinking at full power since then, and since `unbraked_since` without slowing."""
     unbraked_since: float
     peak_sink_m_s: float
-    descending_at: float
+    last_sink_m_s: float
+    level_boot_ms: float
+    """Its boot clock when it was last not sinking."""
+    struck_at: float
+    descending_since: float
+    approach_at: float
+    """The latest moment of a steady, gentle descent."""
     last_height_m: float
     jump_m: float
     jump_at: float
@@ -101,6 +118,7 @@ class Signals(Contact):
     pinned_motor: Small
     """The motor that is at full output while another idles, from 1; 0 for none."""
     pinned_at: float
+    all_at_full: bool
     hardest_motor: Small
     spread_us: float
     usual_spread_us: float
@@ -134,6 +152,7 @@ class Flight(Signals):
     ground_height_m: float
     down_claimed_at: float
     disarmed_heartbeats: Small
+    seen_before_claim: bool
     stopped_in_air: bool
 
     # Where it is, where it was while all was well, and where that will be if all stays well.

@@ -39,6 +39,7 @@ class Rule:
     release_s: float
     misplaces: bool
     """While it holds, the UAV's position is no place for a post."""
+    on_ground_too: bool
 
 
 class Rules(list[Rule]):
@@ -53,13 +54,25 @@ class Rules(list[Rule]):
         hold_s: float = 0.0,
         release_s: float = 5.0,
         misplaces: bool = False,
+        on_ground_too: bool = False,
     ) -> Callable[[Test], Test]:
         """Register a test, to be run when one of the messages `on` arrives. `reason` may format `u`."""
 
         def register(test: Test) -> Test:
             say = (lambda u: reason.format(u=u)) if isinstance(reason, str) else reason
             self.append(
-                Rule(test.__name__, level, cause, say, kernel_part(test), on, hold_s, release_s, misplaces)
+                Rule(
+                    test.__name__,
+                    level,
+                    cause,
+                    say,
+                    kernel_part(test),
+                    on,
+                    hold_s,
+                    release_s,
+                    misplaces,
+                    on_ground_too,
+                )
             )
             return test
 

@@ -7,7 +7,7 @@ from sparewing.config.health import HealthLimits as Limits
 from sparewing.health import autopilots as ap
 from sparewing.health.battery import is_critical, is_low, sag_percent
 from sparewing.health.contact import faded
-from sparewing.health.flight import AIRBORNE_M, STILL_M_S, TEXT_COUNTS_S
+from sparewing.health.flight import AIRBORNE_M, HIGH_M, STILL_M_S, at_rest
 from sparewing.health.record import Uav
 from sparewing.health.rule import Level, Rules
 from sparewing.health.signals import FULL_THROTTLE_PERCENT, PINNED_COUNTS_S, at_full_power
@@ -26,6 +26,11 @@ ESTIMATOR = (Message.EKF_STATUS_REPORT, Message.ESTIMATOR_STATUS)
 EVIDENCE = (HEARTBEAT, STATUS, PACK, TEXT, *ESTIMATOR)
 STATUS_INDEX = int(STATUS)
 
+TEXT_COUNTS_S = 5.0
+CAUSE_COMES_S = 10.0
+AFTERMATH_S = 15.0
+"""What tells a crash from a landing may come this long after it."""
+FREE_FALL_M_S2 = 5.0
 UPSET_COUNTS_S = 1.5
 DROPOUTS = 2.5
 """Three in a minute, as the count fades."""
@@ -44,6 +49,11 @@ def _lost_sensors(u: Uav) -> str:
 
 
 # A fall. Each rule asks for two independent signs, and each sign for two samples.
+
+
+@kernel_part
+def _just_flew(u: Uav, now: float) -> bool:
+    return u.flying or now - u.landed_at < AFTERMATH_S
 
 
 @rule(FELL, "propulsion", "motor {u.hardest_motor} at full output while tumbling, tilted {u.tilt_deg:.0f}°",
@@ -91,9 +101,9 @@ def grounded_at_full_power(u: Uav, limits: Limits, now: float, ease: float) -> b
     return u.hovering and (u.pinned_motor > 0 or at_full_power(u)) and still and abs(u.height_m) < AIRBORNE_M
 
 
-@rule(FELL, "software", "the autopilot restarted in flight", HEARTBEAT, ATTITUDE, POSITION)
+@rule(FELL, "software", "the autopilot restarted in flight", ATTITUDE, POSITION, on_ground_too=True)
 def restarted_in_air(u: Uav, limits: Limits, now: float, ease: float) -> bool:
-    return u.restarted
+    return now - u.restarted_at < 1
 
 
 @rule(FELL, "control", "disarmed in flight, at {u.last_height_m:.0f} m", HEARTBEAT, POSITION)
@@ -101,9 +111,37 @@ def disarmed_in_air(u: Uav, limits: Limits, now: float, ease: float) -> bool:
     return u.stopped_in_air
 
 
-@rule(FELL, "control", "the autopilot declares an emergency or has ended the flight", HEARTBEAT)
+@rule(
+    FELL,
+    "control",
+    "the autopilot declares an emergency or has ended the flight",
+    HEARTBEAT,
+    on_ground_too=True,
+)
 def emergency(u: Uav, limits: Limits, now: float, ease: float) -> bool:
-    return u.system_status in (mav.MAV_STATE_EMERGENCY, mav.MAV_STATE_FLIGHT_TERMINATION)
+    """On the ground, termination is only a pilot's kill switch."""
+    terminated = u.flying and u.system_status == mav.MAV_STATE_FLIGHT_TERMINATION
+    return terminated or (u.system_status == mav.MAV_STATE_EMERGENCY and _just_flew(u, now))
+
+
+@rule(FELL, "control", "the autopilot reports a crash", HEARTBEAT, TEXT, on_ground_too=True)
+def crash_reported(u: Uav, limits: Limits, now: float, ease: float) -> bool:
+    said = u.text_cause == ap.CRASH_CAUSE and now - u.text_at < TEXT_COUNTS_S
+    return said and _just_flew(u, now) and not (u.flying and u.armed)
+
+
+@rule(FELL, "propulsion", "in free fall at {u.sink_m_s:.0f} m/s", POSITION)
+def free_fall(u: Uav, limits: Limits, now: float, ease: float) -> bool:
+    """No mode that holds a height lets go like that. A throttle in its usual range belies it."""
+    falling_s = (u.position_boot_ms - u.level_boot_ms) / 1000
+    plunging = u.sink_m_s > 2 * limits.max_sink and u.sink_m_s > FREE_FALL_M_S2 * falling_s
+    piloted = u.aerobatic or u.manual_throttle or 5 < u.throttle_percent < FULL_THROTTLE_PERCENT
+    return u.hovering and plunging and u.fast_sink_samples >= 2 and not piloted
+
+
+@rule(FELL, "control", "hit the ground", HEARTBEAT, POSITION, on_ground_too=True)
+def impact(u: Uav, limits: Limits, now: float, ease: float) -> bool:
+    return now - u.struck_at < 3 and abs(u.height_m) < HIGH_M and at_rest(u) and _just_flew(u, now)
 
 
 # A failsafe. The heartbeat says only CRITICAL; what names the cause comes just before or after.
@@ -113,10 +151,14 @@ def emergency(u: Uav, limits: Limits, now: float, ease: float) -> bool:
 def _failsafe_cause(u: Uav, limits: Limits, now: float) -> int:
     if not u.armed or np.isnan(u.critical_since):
         return ap.NO_CAUSE
+    if now - u.critical_since > CAUSE_COMES_S and not u.error_explains:
+        return ap.NO_CAUSE
     if u.critical_since - u.text_at < TEXT_COUNTS_S and u.text_cause not in (ap.NO_CAUSE, ap.CRASH_CAUSE):
         return u.text_cause
     if u.sensors_lost & ap.BATTERY or is_critical(u):
         return ap.BATTERY_CAUSE
+    if (u.error_explains or ap.has_internal_error(u)) and not u.leaving:
+        return ap.NO_CAUSE
     if u.position_lost or u.sensors_lost & ap.ESTIMATOR or u.variance > limits.max_variance:
         return ap.NAVIGATION_CAUSE
     if u.sensors_lost & ap.RC:
@@ -155,7 +197,7 @@ def unexplained_failsafe(u: Uav, limits: Limits, now: float, ease: float) -> boo
     """ArduPilot also says CRITICAL for an internal error alone, which only its next SYS_STATUS shows."""
     waited_s = now - u.critical_since
     heard_out = u.message_at[STATUS_INDEX] > u.critical_since or u.leaving or waited_s >= 2.5
-    return u.armed and waited_s >= 0.75 and heard_out and (u.leaving or not ap.has_internal_error(u))
+    return u.armed and waited_s >= 0.75 and heard_out and not u.error_explains
 
 
 # Raised risk in flight.
@@ -290,7 +332,7 @@ def clipping(u: Uav, limits: Limits, now: float, ease: float) -> bool:
 
 @rule(DEGRADED, "software", "the autopilot reports an internal error", STATUS)
 def internal_error(u: Uav, limits: Limits, now: float, ease: float) -> bool:
-    return ap.has_internal_error(u) and np.isfinite(u.critical_since)
+    return u.error_explains
 
 
 @rule(DEGRADED, "software", "autopilot CPU load {u.load_percent:.0f} %", STATUS, hold_s=10, release_s=10)

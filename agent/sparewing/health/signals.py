@@ -24,6 +24,7 @@ MOTOR_SPREAD_US = 400.0
 """A motor that has died is driven to full while the one across from it is cut back, by far more than this."""
 PINNED_COUNTS_S = 1.5
 """In a tumble the output of a dead motor swings away from full for a moment."""
+LIFT = mav.MAV_SYS_STATUS_SENSOR_PROPULSION
 MOTOR_IDLE_US = 1200.0
 ACCELERATION_M_S2 = 5.0
 """What a UAV may do unseen between two positions."""
@@ -32,6 +33,9 @@ SINKING_M_S = 0.25
 BRAKED_M_S = 0.5
 USUAL_SPREAD_S = 30.0
 GENTLE_DESCENT_M_S = (0.2, 3.0)
+APPROACH_S = 3.0
+IMPACT_M_S2 = 12.0
+"""No UAV brakes a descent this hard by itself."""
 SMOOTHING_S = 10.0
 MAX_SAMPLES = 1000
 
@@ -55,9 +59,10 @@ def on_heartbeat(u: Uav, now: float) -> None:
     was_armed, u.armed = u.armed, has_bit(u.base_mode, mav.MAV_MODE_FLAG_SAFETY_ARMED)
     if u.flying and u.armed and not was_armed:
         flip(u, now)
+    u.was_disarmed |= not u.armed
     u.disarmed_heartbeats = 0 if u.armed else min(u.disarmed_heartbeats + 1, MAX_SAMPLES)
     if u.system_status != mav.MAV_STATE_CRITICAL:
-        u.critical_since = np.nan
+        u.critical_since, u.error_explains = np.nan, False
     elif np.isnan(u.critical_since):
         u.critical_since = now
     read_mode(u)
@@ -110,6 +115,8 @@ def on_attitude(u: Uav, limits: HealthLimits, now: float) -> None:
         beyond = u.tilt_deg > limits.max_tilt
     else:
         beyond = abs(u.roll_deg) > limits.max_bank or u.pitch_deg < NOSE_DIVE_DEG
+        # A spiral dive stays within both.
+        beyond |= u.fast_sink_samples > 0 and u.tilt_error_deg > limits.max_tilt_error
     asked_for = u.tilt_error_deg < limits.max_tilt_error
     tumbling = u.roll_deg_s**2 + u.pitch_deg_s**2 > limits.max_tumble**2
     if u.aerobatic or not (tumbling or (beyond and not asked_for)):
@@ -125,16 +132,29 @@ def on_attitude(u: Uav, limits: HealthLimits, now: float) -> None:
 @kernel_part
 def at_full_power(u: Uav) -> bool:
     return u.throttle_percent >= FULL_THROTTLE_PERCENT or (
-        np.isnan(u.throttle_percent) and u.pinned_motor > 0
+        np.isnan(u.throttle_percent) and (u.pinned_motor > 0 or u.all_at_full)
     )
 
 
 @kernel_part
 def on_position(u: Uav, limits: HealthLimits, now: float) -> None:
     speed_before, u.speed_m_s = u.speed_m_s, math.sqrt(u.north_m_s**2 + u.east_m_s**2)
+    passed_s = larger(abs(u.position_boot_ms - u.place_boot_ms) / 1000, now - u.place_at)
+    _follow_sink(u, limits, passed_s, now)
+    reach_m = 1.5 * larger(u.speed_m_s, speed_before) * passed_s + ACCELERATION_M_S2 * passed_s**2
+    u.place_boot_ms = u.position_boot_ms
+    move_to(u, u.lat_deg, u.lon_deg, u.altitude_m, limits.max_jump + reach_m, now)
+
+
+@kernel_part
+def _follow_sink(u: Uav, limits: HealthLimits, passed_s: float, now: float) -> None:
+    if u.fast_sink_samples >= 2 and u.last_sink_m_s - u.sink_m_s > IMPACT_M_S2 * passed_s:
+        u.struck_at = now
+    if u.sink_m_s < 1:
+        u.level_boot_ms = u.position_boot_ms
     fast = u.sink_m_s > (limits.max_sink if u.hovering else limits.max_wingborne_sink)
     u.fast_sink_samples = min(u.fast_sink_samples + 1, MAX_SAMPLES) if fast else 0
-    u.last_height_m = u.height_m
+    u.last_sink_m_s, u.last_height_m = u.sink_m_s, u.height_m
     if not (u.hovering and not u.aerobatic and at_full_power(u) and u.sink_m_s > SINKING_M_S):
         u.powerless_since = u.unbraked_since = np.nan
     elif np.isnan(u.powerless_since):
@@ -143,12 +163,12 @@ def on_position(u: Uav, limits: HealthLimits, now: float) -> None:
         u.unbraked_since, u.peak_sink_m_s = now, u.sink_m_s
     else:
         u.peak_sink_m_s = max(u.peak_sink_m_s, u.sink_m_s)
-    if GENTLE_DESCENT_M_S[0] < u.sink_m_s < GENTLE_DESCENT_M_S[1]:
-        u.descending_at = now
-    passed_s = larger(abs(u.position_boot_ms - u.place_boot_ms) / 1000, now - u.place_at)
-    reach_m = 1.5 * larger(u.speed_m_s, speed_before) * passed_s + ACCELERATION_M_S2 * passed_s**2
-    u.place_boot_ms = u.position_boot_ms
-    move_to(u, u.lat_deg, u.lon_deg, u.altitude_m, limits.max_jump + reach_m, now)
+    if not GENTLE_DESCENT_M_S[0] < u.sink_m_s < GENTLE_DESCENT_M_S[1]:
+        u.descending_since = np.nan
+    elif np.isnan(u.descending_since):
+        u.descending_since = now
+    elif now - u.descending_since >= APPROACH_S:
+        u.approach_at = now
 
 
 @kernel_part
@@ -187,6 +207,9 @@ def on_outputs(u: Uav, limits: HealthLimits, passed_s: float, now: float) -> Non
         if outputs[motor] > high_us:
             highest, high_us = motor, outputs[motor]
     u.outputs_are_motors |= u.armed and low_us > MOTOR_IDLE_US and high_us < limits.full_output
+    thrust_lost = has_bit(u.sensors_enabled, LIFT) and not has_bit(u.sensors_health, LIFT)
+    u.outputs_are_motors |= u.flying and u.autopilot == ARDUPILOT and thrust_lost
+    u.all_at_full = u.outputs_are_motors and low_us >= limits.full_output
     pinned = high_us >= limits.full_output and high_us - low_us > MOTOR_SPREAD_US
     u.pinned_motor = highest + 1 if pinned and u.outputs_are_motors else 0
     if u.pinned_motor:
@@ -217,7 +240,7 @@ def on_vibration(u: Uav, passed_s: float) -> None:
 @kernel_part
 def on_brief(u: Uav, now: float) -> None:
     """Read HIGH_LATENCY2 as the heartbeat, health bits and position that it stands in for."""
-    airborne = u.brief_throttle_percent > 5 or u.brief_groundspeed_m_s > 3
+    airborne = u.brief_throttle_percent > 5 or u.brief_groundspeed_m_s > 3 or u.brief_airspeed_m_s > 10
     u.base_mode = mav.MAV_MODE_FLAG_SAFETY_ARMED if airborne else 0
     u.system_status = mav.MAV_STATE_ACTIVE if airborne else mav.MAV_STATE_STANDBY
     u.custom_mode = u.brief_mode * (1 << 16 if u.autopilot == PX4 else 1)

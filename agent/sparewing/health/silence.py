@@ -26,6 +26,9 @@ class Silence:
         self.deadline = min(
             self.deadline, now + min(limits["silent_after"], limits["high_latency_silent_after"])
         )
+        for other, again in self.excused.items():
+            if again == math.inf:
+                self.excused[other] = now + limits["silent_after"]
         if self.excused.pop(row, None) is not None and not self.excused:
             self._alarms.clear("deaf", now)
 
@@ -74,7 +77,8 @@ class Silence:
                 now,
                 "critical",
             )
-            return float(now + silent_after[row])
+            # Once all are marked, the first to come back is news, and until then nothing can change.
+            return float(now + silent_after[row]) if uavs["heard"][witnesses].any() else math.inf
         # The link is back if all who speak have only just come back too.
         back_at = np.fmax(uavs["dropout_at"], uavs["heard_since"])[speaking].min()
         return float(back_at + silent_after[row]) if back_at > uavs["heard_at"][row] else now

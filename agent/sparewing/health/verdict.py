@@ -93,5 +93,5 @@ class Case:
 
 @kernel_part
 def may_recover(u: Uav) -> bool:
-    """It did not fall, is disarmed, and neither its autopilot nor its battery still complains."""
-    return not u.fell and not u.armed and u.system_status < mav.MAV_STATE_CRITICAL and not is_low(u)
+    """It did not fall, has been disarmed, and neither its autopilot nor its battery still complains."""
+    return not u.fell and u.was_disarmed and u.system_status < mav.MAV_STATE_CRITICAL and not is_low(u)

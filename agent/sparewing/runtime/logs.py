@@ -18,7 +18,7 @@ from sparewing.telemetry.tlog import SECOND, TlogReader
 
 log = logging.getLogger(__name__)
 
-PIECE_BYTES = 1 << 20
+PIECE_BYTES = 1 << 19
 SUFFIXES = (".tlog", ".tlog.gz", ".tlog.xz")
 GZIP, XZ = b"\x1f\x8b", b"\xfd7zXZ\0"
 NEEDED = "Sparewing needs a .tlog, the telemetry log that the ground station saves"

@@ -148,6 +148,7 @@ class Readings:
     brief_altitude_m: Annotated[float, From(M.HIGH_LATENCY2, "altitude")]
     brief_throttle_percent: Annotated[float, From(M.HIGH_LATENCY2, "throttle")]
     brief_groundspeed_m_s: Annotated[float, From(M.HIGH_LATENCY2, "groundspeed", 0.2)]
+    brief_airspeed_m_s: Annotated[float, From(M.HIGH_LATENCY2, "airspeed", 0.2)]
     brief_percent: Annotated[float, From(M.HIGH_LATENCY2, "battery")]
     brief_failures: Annotated[float, From(M.HIGH_LATENCY2, "failure_flags")]
 

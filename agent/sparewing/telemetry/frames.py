@@ -35,6 +35,8 @@ class Frame:
     sequence: Small
     system: Small
     component: Small
+    overtaken: bool
+    """Set by health. A log does not say which path a frame took, so such a frame is left out of it."""
 
 
 FRAME = record_type(Frame)

@@ -78,5 +78,5 @@ def scan_pieces(
         read += sizes[piece]
         bad_bytes += skipped
         for frame in table[first:count]:
-            frame.t, frame.link, frame.sender = now, link, sender
+            frame.t, frame.link, frame.sender, frame.overtaken = now, link, sender, False
     return count, bad_bytes

@@ -1,8 +1,10 @@
 """The `.tlog` format: each frame behind 8 bytes of big-endian microseconds."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparewing.reliability.jit import kernel_part, lean_kernel
 from sparewing.telemetry.dialect import MESSAGES, mavlink
@@ -25,12 +27,13 @@ SECOND = 1_000_000
 HOUR = 3600 * SECOND
 LATEST_STAMP = 1 << 52
 """In the year 2112. Eight bytes that say more are no time."""
+SHORTEST_STEP = 4 * SECOND
+"""A longer gap is checked against the vehicles' own clocks, since it may be a step of the recorder's."""
 LONG_GAP = 60 * SECOND
-"""A gap this long is checked against the vehicles' own clocks, since it may be a step of the recorder's."""
-LOOK_AHEAD = 16_384
+LOOK_AHEAD = 32_768
 """The bytes beyond a record that may decide how it is read."""
-ATTITUDE = mavlink.MAVLINK_MSG_ID_ATTITUDE
-"""Sent by nearly every vehicle, and begins with its boot clock."""
+CLOCKED = (mavlink.MAVLINK_MSG_ID_ATTITUDE, mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT)
+"""Sent by nearly every vehicle, and begin with its boot clock."""
 
 
 class Progress:
@@ -44,8 +47,8 @@ class Progress:
     """What the steps of the recorder's clock add up to."""
     time: int
     """The latest frame's time: never backwards, and without the steps."""
-    boot_system: int
-    boot_ms: int
+    booted: Annotated[NDArray[np.int64], (np.int64, 256)]
+    """By system id, the stamp at which its boot clock was zero; or 0."""
     frames: int
     unstamped: int
     damaged_at: int
@@ -88,17 +91,30 @@ def _believable(
 
 @kernel_part
 def _true_gap(data: Bytes, at: int, gap: int, log: Progress, messages: Records, scratch: Frame) -> int:
-    """How much of a long gap really passed, by the boot clock of the vehicle last heard before it."""
-    stop = at + LOOK_AHEAD // 2
-    while log.boot_system:
+    """How much of a gap really passed, by the boot clock of the first vehicle heard on both sides of it.
+
+    A link that stalls and then delivers its backlog looks the same at first, but then catches up.
+    """
+    stop, system, first_stamp, first_step, span = at + LOOK_AHEAD * 3 // 4, 0, 0, 0, 0
+    while True:
         at, _ = first_good(data, at, stop, len(data), messages, scratch)
-        if at < 0:
+        if at < STAMP_BYTES:
             break
-        if scratch.message_id == ATTITUDE and scratch.system == log.boot_system:
-            passed = (_boot_ms(data, scratch) - log.boot_ms) * 1000
-            return passed if 0 <= passed < 2 * SECOND else gap
+        if (
+            scratch.message_id in CLOCKED
+            and log.booted[scratch.system]
+            and (not system or system == scratch.system)
+        ):
+            stamp = _stamp_before(data, at)
+            step = stamp - 1000 * _boot_ms(data, scratch) - log.booted[scratch.system]
+            if not system:
+                system, first_stamp, first_step = scratch.system, stamp, step
+            if abs(step - first_step) > SECOND // 2:
+                return gap
+            span = stamp - first_stamp
         at += scratch.size
-    return gap
+    stepped = gap // 2 < first_step < gap + 2 * SECOND and (span > SECOND // 2 or gap > LONG_GAP)
+    return max(0, gap - first_step) if stepped else gap
 
 
 @kernel_part
@@ -116,10 +132,11 @@ def _jump(data: Bytes, record: int, frame: Frame, log: Progress, messages: Recor
             log.damaged_at = log.damaged_at or log.offset + record + 1
             return
     gap = passed = stamp - log.stamp
-    if log.started and gap > LONG_GAP:
+    if log.started and gap > SHORTEST_STEP:
         passed = _true_gap(data, at, gap, log, messages, scratch)
     if log.started and (gap < 0 or passed != gap):
         log.shift += gap - max(passed, 0)
+        log.booted[:] = 0
         log.stepped_at = log.stepped_at or log.offset + record + 1
     log.stamp, log.started = stamp, True
 
@@ -164,8 +181,8 @@ def _read(
             log.stamp = stamp
         else:
             _jump(data, record, frame, log, messages, table[count + 1])
-        if frame.message_id == ATTITUDE:
-            log.boot_system, log.boot_ms = frame.system, _boot_ms(data, frame)
+        if frame.message_id in CLOCKED:
+            log.booted[frame.system] = log.stamp - 1000 * _boot_ms(data, frame)
         log.time = max(log.time, log.stamp - log.shift)
         frame.t, frame.link, frame.sender = log.time if log.started else np.nan, 0, 0
         record, count = at + frame.size, count + 1
@@ -216,6 +233,8 @@ class TlogReader:
 def _write(data: Bytes, table: Records, stamp: int, records: Bytes) -> int:
     used = 0
     for frame in table:
+        if frame.overtaken:
+            continue
         for i in range(STAMP_BYTES):
             records[used + i] = stamp >> 8 * (STAMP_BYTES - 1 - i) & 0xFF
         copy(data, frame.start, frame.size, records, used + STAMP_BYTES)
