@@ -5,6 +5,8 @@ is slow to load inside `run`, so that `--help` is quick.
 """
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -27,6 +29,9 @@ COMMANDS = {
     "plan": "answer design questions: schemes, reserves, strategies",
 }
 INTERRUPTED = 130
+COLLECT_AFTER_OBJECTS = 50_000
+"""Loading Numba makes a great many objects that all live on. Looking among them for garbage, on the way and
+again at exit, would be a quarter of a short command's time."""
 
 
 def build_parser(command: str | None) -> argparse.ArgumentParser:
@@ -47,6 +52,8 @@ def build_parser(command: str | None) -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    gc.set_threshold(COLLECT_AFTER_OBJECTS)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A name in any script must not crash a terminal with a legacy code page.
