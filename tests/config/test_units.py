@@ -32,7 +32,7 @@ from sparewing.config import units
         (units.parse_per_hour, "21/h", 21),
         (units.parse_per_hour, "48 per day", 2),
         (units.parse_per_hour, "2 h⁻¹", 2),
-        (units.parse_speed, "36 km/h", 10),
+        (lambda text: units.SPEED.parse(text, None, "m/s"), "36 km/h", 10),
         (units.parse_metres, "100 ft", 30.48),
         (units.parse_metres, "−12 m", -12),
         (units.parse_degrees, "47,398", 47.398),

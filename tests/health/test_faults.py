@@ -77,7 +77,7 @@ def test_a_value_that_wanders_round_its_limit_makes_one_alarm():
 
 def test_limits_belong_to_the_airframe():
     vehicle = Vehicle().fly().set("vibration", vibration_z=45).set("sys_status", voltage_battery=21_000)
-    tolerant = group([1], airframe={"max_vibration": 50})
+    tolerant = group([1], airframe={"max_vibration": "50 m/s²", "max_hdop": "2,5", "min_satellites": "7"})
     assert Station(vehicle, config=tolerant).run(20).verdict() == ("healthy", None)
     six_cells = group([1], airframe={"max_vibration": 50, "min_voltage": "21.5 V"})
     assert Station(vehicle, config=six_cells).run(20).verdict() == ("degraded", "battery")

@@ -87,10 +87,6 @@ def _tally(uavs: Mapping[str, Mapping[str, Any]]) -> str:
     return "; ".join(parts) or "no UAV was heard"
 
 
-def sentence(event: events.Event) -> str:
-    return printable(describe(event)[1])
-
-
 class EventPrinter:
     def __init__(self, json: bool = False, stream: TextIO | None = None) -> None:
         self._json = json

@@ -5,10 +5,20 @@ from typing import Annotated
 from pydantic import Field
 
 from sparewing.config.base import Table
-from sparewing.config.units import Degrees, Metres, MetresPerSecond, Percent, Seconds, Volts
+from sparewing.config.units import (
+    Count,
+    Degrees,
+    Metres,
+    MetresPerSecond,
+    MetresPerSecondSquared,
+    Number,
+    Percent,
+    Seconds,
+    Volts,
+)
 
-Positive = Annotated[float, Field(gt=0)]
-Coefficient = Annotated[float, Field(ge=1, le=1e6)]
+Positive = Annotated[Number, Field(gt=0)]
+Coefficient = Annotated[Number, Field(ge=1, le=1e6)]
 """What a stress multiplies its part of the rate by when it is serious. 1 switches the stress off."""
 
 
@@ -34,12 +44,12 @@ class HealthLimits(Table):
     descent_speed: MetresPerSecond = Field(default=1.5, gt=0)
 
     needs_gps: bool = True
-    min_satellites: int = Field(default=6, ge=1, le=254)
+    min_satellites: Count = Field(default=6, ge=1, le=254)
     max_hdop: Positive = 2.5
     max_variance: Positive = 0.8
     max_jump: Metres = Field(default=20.0, gt=0)
 
-    max_vibration: Positive = 30.0
+    max_vibration: MetresPerSecondSquared = Field(default=30.0, gt=0)
     max_clipping: Positive = 10.0
     max_load: Percent = Field(default=95.0, gt=0)
     max_throttle: Percent = Field(default=80.0, gt=0, lt=100)

@@ -137,10 +137,6 @@ def parse_metres(value: object, default: str | None = "m") -> float:
     return LENGTH.parse(value, default, "m")
 
 
-def parse_speed(value: object, default: str | None = "m/s") -> float:
-    return SPEED.parse(value, default, "m/s")
-
-
 def parse_degrees(value: object) -> float:
     """No angle runs to thousands, so its comma is always a decimal one."""
     return ANGLE.parse(value.replace(",", ".") if isinstance(value, str) else value, "deg", "deg")
@@ -204,7 +200,6 @@ def _count(value: object) -> int:
 Seconds = Annotated[float, _needs_unit(DURATION, "s")]
 Hours = Annotated[float, _needs_unit(DURATION, "h")]
 PerHour = Annotated[float, _needs_unit(RATE, "/h")]
-Hertz = Annotated[float, _needs_unit(RATE, "hz")]
 MetresPerSecond = Annotated[float, _needs_unit(SPEED, "m/s")]
 Metres = Annotated[float, _usual_unit(LENGTH, "m")]
 MetresPerSecondSquared = Annotated[float, _usual_unit(ACCELERATION, "m/s2")]

@@ -105,8 +105,6 @@ class Readings:
     wanted_roll_deg: Annotated[float, From(M.NAV_CONTROLLER_OUTPUT, "nav_roll")]
     wanted_pitch_deg: Annotated[float, From(M.NAV_CONTROLLER_OUTPUT, "nav_pitch")]
 
-    airspeed_m_s: Annotated[float, From(M.VFR_HUD, "airspeed")]
-    groundspeed_m_s: Annotated[float, From(M.VFR_HUD, "groundspeed")]
     throttle_percent: Annotated[float, From(M.VFR_HUD, "throttle")]
 
     pack_id: Annotated[float, From(M.BATTERY_STATUS, "id")]
