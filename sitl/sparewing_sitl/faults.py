@@ -32,7 +32,7 @@ MAX_FAULTS = 100_000
 
 class Fault(Table):
     at: Seconds
-    kind: UavFault | GroundFault
+    kind: Literal[UavFault, GroundFault]
     uav: UavId | None = None
     station: Name | None = None
     depot: Name | None = None

@@ -14,6 +14,7 @@ from sparewing.config.mistakes import Key, Mistake, refusal, shown, suggest
 from sparewing.config.reading import read_data, read_nested
 from sparewing.config.toml import parse_toml, read_text
 from sparewing.config.units import Count, Percent, Seconds
+from sparewing.errors import InputError
 from sparewing_sitl.expectations import KINDS, Expectation, Refilled, Reliability
 from sparewing_sitl.faults import MAX_FAULTS, Fault, RandomFaults
 from sparewing_sitl.site import Site
@@ -183,6 +184,12 @@ def load_scenario(path: str | PathLike[str]) -> Scenario:
     keys = set(map(fold, data))
     folder = path.absolute().parent
     if "config" not in keys and keys & {"group", "fleets"}:
+        if scripted := sorted(keys & {"duration", "faults", "expect", "random"}):
+            raise InputError(
+                f"{path}: has a configuration's tables beside a scenario's keys ({', '.join(scripted)})."
+                ' Keep the configuration in a file of its own, named by config = "FILE",'
+                " or write its tables as [config.fleets.NAME]"
+            )
         return _random_mission(read_data(Config, data, source=str(path), folder=folder), path.stem)
     named = data if "name" in keys else {"name": path.stem[:200], **data}
     return read_data(Scenario, named, source=str(path), folder=folder)

@@ -116,3 +116,31 @@ def test_each_network_gets_a_link_and_a_fleet_even_if_nobody_flew():
     assert text.isascii()
     assert [fleet.uavs for fleet in config.fleets.values()] == [("1",), ('схід "2"/1', 'схід "2"/2')]
     assert not any("link" in note for note in notes(config))
+
+
+@pytest.mark.parametrize(
+    ("command", "file", "words"),
+    [
+        ("assess", "bridge.toml", "`sparewing plan diagram`"),
+        ("assess", "relay-chain.toml", "`sparewing plan strategy`"),
+        ("run", "scenarios/partial.toml", "`sparewing simulate`"),
+        ("simulate", "bridge.toml", "`sparewing plan diagram`"),
+        ("plan diagram", "plant.toml", "`sparewing assess`"),
+        ("plan strategy", "plant.toml", "`sparewing assess`"),
+        ("replay", "plant.toml", "LOG --config FILE"),
+    ],
+)
+def test_a_file_for_another_command_gets_one_line_that_says_so(command, file, words, capsys):
+    assert main([*command.split(), str(CONFIGS / file)]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line
+
+
+def test_a_stray_table_does_not_make_a_configuration_another_kind_of_file(assess):
+    status, _, err = assess('top = "a"\nelements = {}\n' + PLANT)
+    assert status == 2
+    assert "top: unknown key" in err
+
+
+def test_a_bare_port_to_listen_on_is_shown_as_an_address(assess):
+    assert 'such as "127.0.0.1:8080"' in assess(PLANT + "[http]\nlisten = 8080\n")[2]

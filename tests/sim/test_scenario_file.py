@@ -103,3 +103,14 @@ def test_a_plain_configuration_loses_no_more_uavs_than_it_can_replace():
     scenario = load_scenario(CONFIGS / "scenarios" / "groups" / "pair.toml")
     assert sorted(fault.uav for fault in scenario.timeline()) == ["1", "2"]
     assert [expectation.that for expectation in scenario.expect] == ["refilled"]
+
+
+def test_an_unknown_kind_of_fault_is_one_mistake_that_lists_every_kind(load):
+    with pytest.raises(InputError, match=r"toml: faults\[1\].kind: must be 'motor-out'.*'broker-down'$"):
+        load(HEAD + 'faults = [{at = "5 s", kind = "crash", uav = 1}]')
+
+
+def test_faults_added_to_a_configuration_are_told_where_it_belongs(load):
+    plant = (CONFIGS / "plant.toml").read_text(encoding="utf-8")
+    with pytest.raises(InputError, match=r'keys \(faults\).*config = "FILE"'):
+        load(plant + '[[faults]]\nat = "5 s"\nkind = "silent"\nuav = 1\n')

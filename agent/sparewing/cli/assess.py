@@ -92,7 +92,8 @@ def _print(assessment: dict[str, Any]) -> None:
         table.add_row(*row)
 
     scheme = assessment["scheme"] + (" with takeover" if assessment["takeover"] else "")
-    print(f"The group {assessment['group']} is valid: {scheme}, {len(assessment['importance'])} UAVs.\n")
+    size = len(assessment["importance"])
+    print(f"The configuration is valid: group {assessment['group']}, {scheme}, {size} UAVs.\n")
     Console(markup=False, emoji=False, highlight=False).print(table)
     print("Alone: without the pool. Index: survivability. Survival: enough UAVs last.\n")
     print(

@@ -43,6 +43,11 @@ def run(args: argparse.Namespace) -> int:
     from sparewing.config import load_config
     from sparewing.runtime.logs import Logs
 
+    for path in args.log:
+        if path.suffix.lower() == ".toml":
+            raise InputError(
+                f"{path} is not a log. Give a configuration as: sparewing replay LOG --config FILE"
+            )
     config = load_config(args.config) if args.config else None
     logs = Logs(args.log, _network(args.network, config))
     listeners: list[Callable[[Event], None]] = [EventPrinter(json=args.json).print]

@@ -91,7 +91,7 @@ def _introduce(agent: "Agent") -> None:
         url = f"{link.url.partition(':')[0]}:{join_address(*address)}" if address else link.url
         log.info("  Telemetry: %s%s", url, f" (network {link.network})" if link.network else "")
     if not agent.link_addresses:
-        log.info('  Telemetry: none. To hear UAVs, add [[links]] with url = "udpin:127.0.0.1:14550".')
+        log.info('  Telemetry: none. To hear UAVs, add [[links]] with url = "udpin:127.0.0.1:14551".')
     embedded = config.mqtt_of(agent.station).url is None
     log.info("  Broker: %s%s", agent.broker_url, " (embedded)" if embedded else "")
     log.info("  Storage: %s", agent.directory)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from sparewing.config.base import Many, Name, RelativePath, Table
 from sparewing.config.endpoint import parse_address, parse_link
@@ -17,7 +17,10 @@ from sparewing.config.units import Bytes, PerHour, Seconds
 MAX_LINKS = 1000
 
 
-def _address(address: str) -> str:
+def _address(address: object) -> str:
+    if not isinstance(address, str):
+        port = address if type(address) is int and 0 <= address <= 65535 else "PORT"
+        raise ValueError(f'must be "HOST:PORT" in quotes, such as "127.0.0.1:{port}"')
     parse_address(address)
     return address.strip()
 
@@ -62,7 +65,7 @@ class LinkConfig(Table):
 class MqttConfig(Table):
     url: Annotated[str, AfterValidator(_broker_url)] | None = None
     """Without it the agent runs a broker of its own."""
-    listen: Annotated[str, AfterValidator(_address)] = "127.0.0.1:1883"
+    listen: Annotated[str, BeforeValidator(_address)] = "127.0.0.1:1883"
     """Where that broker listens."""
     username: str | None = None
     """With a password alone, each station and depot logs in under its own name."""
@@ -84,7 +87,7 @@ class MqttConfig(Table):
 
 
 class HttpConfig(Table):
-    listen: Annotated[str, AfterValidator(_address)] = "127.0.0.1:9464"
+    listen: Annotated[str, BeforeValidator(_address)] = "127.0.0.1:9464"
     token: Secret | None = None
     hosts: Many[str] = ()
     """Further host names under which the console may act."""
