@@ -74,6 +74,7 @@ def test_the_example_in_the_docs_is_a_whole_depot(tmp_path, broker, station, con
             station.publish(COMMANDS, payload)
         wait_for(lambda: statuses(station, "a") == ["accepted", "launched", "on_station"])
         wait_for(lambda: any(ack["reason"] == "bay 5 is jammed" for ack in station.on("/acks")))
+        assert depot.said(r"(?s)connected to the broker.*'a' is to (\w+ UAV \d+)") == "activate UAV 4"
         depot.kill()
         wait_for(lambda: state(station) == {"online": False})
 

@@ -111,7 +111,10 @@ class Depot(ABC):
         return self._notes.get(f"note/{key}")
 
     def run(self) -> None:
-        """Serve until SIGINT or SIGTERM."""
+        """Serve until SIGINT or SIGTERM. Logs to standard error, unless the program has set up logging."""
+        if not log.hasHandlers():
+            logging.basicConfig(format="%(message)s")
+            logging.getLogger("sparewing").setLevel(logging.INFO)
 
         async def serve(stop: asyncio.Event) -> None:
             async with self:
