@@ -126,7 +126,10 @@ class Launches(_Timed):
     def words(self) -> str:
         if not self.uavs:
             return f"no UAV launches{self._when()}"
-        return f"only {', '.join(self.uavs)} launch{'es' if len(self.uavs) == 1 else ''}{self._when()}"
+        ids = ", ".join(self.uavs)
+        return (
+            f"only UAV {ids} launches" if len(self.uavs) == 1 else f"only UAVs {ids} launch"
+        ) + self._when()
 
     def check(self, ledger: Ledger) -> Outcome:
         launches = [launch for launch in ledger.launches if self._in_time(launch.t)]

@@ -145,6 +145,7 @@ def test_the_winner_is_a_configuration_with_the_planned_reliability(tmp_path):
     chosen = plan_json("strategy", RELAY, "--write-config", path)["chosen"]
     assert json.loads(sparewing("assess --json", path).out)["reliability"] == close(chosen["reliability"])
     config = load_config(path)
+    assert config.links[0].url == "udpin:127.0.0.1:14551"  # The ground station has 14550.
     ways = [distance_m(config.depots["depot"].position, post) for post in config.fleets["route"].posts]
     assert ways == pytest.approx([90, 30, 30, 90, 150], abs=0.05)
 

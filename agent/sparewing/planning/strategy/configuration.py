@@ -4,13 +4,13 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 
+from sparewing.config.starter import FIRST_PORT
 from sparewing.geo import EARTH_RADIUS_M, Position
 from sparewing.planning.strategy.indicators import Candidate, detour, rate_coefficient
 from sparewing.planning.strategy.study import Route, Study
 
 _PLACEHOLDER = Position(47.3977, 8.5456)
 _IDS_A_NETWORK = 250
-_FIRST_PORT = 14550
 
 
 def configuration_text(study: Study, chosen: Candidate) -> str:
@@ -33,7 +33,7 @@ def _lines(study: Study, chosen: Candidate) -> Iterator[str]:
 
     networks = math.ceil(chosen.uavs / _IDS_A_NETWORK)
     for network in range(networks):
-        yield from ("", "[[links]]", f'url = "udpin:127.0.0.1:{_FIRST_PORT + network}"')
+        yield from ("", "[[links]]", f'url = "udpin:127.0.0.1:{FIRST_PORT + network}"')
         if networks > 1:
             yield f'network = "net{network + 1}"'
     yield from ("", "[stations.ops]", 'failure_rate = "0 /h"  # The plan leaves the station out.')
