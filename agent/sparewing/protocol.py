@@ -64,7 +64,15 @@ class Part(BaseModel):
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
         use_attribute_docstrings=True,
+        defer_build=True,
     )
+
+
+def prepare(model: type[Part] = Part) -> None:
+    """Build every message's validator now. Otherwise each is built when first used, in some milliseconds."""
+    for kind in model.__subclasses__():
+        kind.model_rebuild()
+        prepare(kind)
 
 
 class Message(Part):

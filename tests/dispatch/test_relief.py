@@ -191,3 +191,30 @@ def test_a_uav_that_ignores_its_recall_raises_an_alarm_and_is_told_again():
     assert set(story.ops.alarms.active) == {"stays-on:2"}
     story.set("2", leaving=True)
     assert story.ops.alarms.active == {}
+
+
+def far_pool(forecasts):
+    """The pool is 830 s from the posts, and the only spare of north is not fit."""
+    story = Story(plant(depots={"hangar": {"position": [47.475, 8.55]}}))
+    story.set("4", fit=False)
+    for uav, seconds in forecasts.items():
+        story.set(uav, leave_by=story.now + seconds)
+    story.wait(1100)
+    return story
+
+
+def test_no_relief_comes_from_a_pool_that_is_out_of_reach_but_a_lost_post_is_still_filled():
+    story = far_pool({"1": 1400, "2": 1400, "3": 1150})
+    assert (story.told, set(story.ops.alarms.active)) == ([], {"no-relief:north/3"})
+    story.crash("2")
+    assert story.told == ["activate 21"]
+
+
+def test_a_pool_is_in_reach_again_once_its_airframe_has_shown_that_it_lasts():
+    story = far_pool({"1": 1400, "2": 1400, "3": 1150})
+    story.set("11", leave_by=story.now + 3000)
+    assert (story.told[0], story.commands[0].replaces) == ("activate 21", "3")
+
+
+def test_one_weak_battery_does_not_put_a_pool_out_of_reach():
+    assert far_pool({"1": 1400}).told[0] == "activate 21"

@@ -19,6 +19,7 @@ from sparewing.protocol import (
     DepotState,
     Sortie,
     Status,
+    prepare,
     timestamp,
 )
 
@@ -62,6 +63,7 @@ class Logbook:
     """What one depot was told and what it did. `uavs` are those that it may launch or recall."""
 
     def __init__(self, uavs: Collection[str], saved: Mapping[str, str] | None = None) -> None:
+        prepare()
         self.ignored: Counter[str] = Counter()
         """Messages that were not commands, by reason: `malformed` or `oversized`."""
         self._uavs = frozenset(uavs)

@@ -57,7 +57,8 @@ def dismiss(fleet: Fleet, post: Post, stage: Stage, reason: str, *, why: Why = "
     post.incoming = None
     report, ack = desk.sight.report(order.uav), desk.depots.answer(order.id)
     fenced = ack is not None and ack.epoch is not None
-    if not was_sent or fenced or (stage == "rejected" and report.flying):
+    on_other_business = stage == "rejected" and report.flying and not desk.depots.took_on(order.id)
+    if not was_sent or fenced or on_other_business:
         return
     # It is not the reserve's fault if this station was away while the command ran out.
     away = fleet.commanding_since is None or fleet.commanding_since > order.since
@@ -192,9 +193,23 @@ def _follow_recall(fleet: Fleet, bystander: Bystander, order: Order) -> None:
         orders.end(fleet, order, "expired", "the depot did not answer")
     elif ack.status in ("rejected", "failed"):
         orders.end(fleet, order, ack.status, ack.reason or "the depot gave no reason")
+        if ack.epoch is None and _cannot_launch(fleet, bystander):
+            # A depot may refuse to call off what it never started, and that must not cost a reserve.
+            bystander.must_cancel = False
     else:
         orders.end(fleet, order, "done", "the depot accepted it")
         bystander.must_cancel, bystander.told = False, True
+
+
+def _cannot_launch(fleet: Fleet, bystander: Bystander) -> bool:
+    """Its activation is over by the depot's own word, or was never answered and has long run out."""
+    desk, order = fleet.desk, bystander.sortie
+    if order is None or bystander.aloft or desk.depots.sortie(order.uav):
+        return False
+    if ack := desk.depots.answer(order.id):
+        return ack.status in ("rejected", "failed")
+    launch_time = desk.config.depots[orders.depot_of(fleet, order.uav)].launch_time
+    return not order.acknowledged and desk.now >= order.since + desk.rules.expire_after + 2 * launch_time
 
 
 def _is_down(fleet: Fleet, bystander: Bystander) -> bool:

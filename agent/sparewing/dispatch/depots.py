@@ -4,13 +4,19 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from sparewing.config import Config
-from sparewing.protocol import Ack, Command, DepotState, Sortie
+from sparewing.protocol import MAX_EPOCH, Ack, Command, DepotState, Sortie
 
 MAX_TRACKED = 4096
 """How many of the latest commands an acknowledgement can still be matched with."""
 MAX_OVERTAKING_S = 30.0
 """A state that is older than the one before by less has been overtaken; by more, a clock was set back."""
+MAX_BELIEVED_EPOCH = MAX_EPOCH // 2
+"""A depot cannot use up the epochs by naming a huge one."""
 _PROGRESS = ("accepted", "launched", "on_station", "failed", "rejected")
+
+
+def is_fencing(ack: Ack) -> bool:
+    return ack.status == "rejected" and ack.epoch is not None and ack.epoch < MAX_BELIEVED_EPOCH
 
 
 def is_overtaken(clock: datetime | None, latest: datetime | None) -> bool:
@@ -31,6 +37,9 @@ class _Tracked:
     depot: str
     fleet: str
     ack: Ack | None = None
+    epoch: int = -1
+    """The one under which this station first sent it."""
+    taken_on: bool = False
 
 
 class Depots:
@@ -49,9 +58,9 @@ class Depots:
         depot = self.of(uav)
         return depot.sorties.get(uav) if depot else None
 
-    def track(self, id: str, uav: str, fleet: str) -> None:
+    def track(self, id: str, uav: str, fleet: str, epoch: int = -1) -> None:
         if id not in self._tracked:
-            self._tracked[id] = _Tracked(self._members[uav].depot or "", fleet)
+            self._tracked[id] = _Tracked(self._members[uav].depot or "", fleet, epoch=epoch)
             if len(self._tracked) > MAX_TRACKED:
                 del self._tracked[next(iter(self._tracked))]
 
@@ -60,11 +69,19 @@ class Depots:
         tracked = self._tracked.get(id)
         return tracked.ack if tracked else None
 
+    def took_on(self, id: str) -> bool:
+        """The depot has accepted the command, whatever it said afterwards."""
+        return id in self._tracked and self._tracked[id].taken_on
+
     def acknowledge(self, depot: str, ack: Ack) -> str | None:
         """The fleet that it concerns, or None if this depot is not known to have had such a command."""
         tracked = self._tracked.get(ack.id)
         if tracked is None or tracked.depot != depot:
             return None
+        if ack.epoch is not None and not (is_fencing(ack) and ack.epoch > tracked.epoch):
+            # A depot may echo the command's epoch, which does not say that another station has taken over.
+            ack = ack.model_copy(update={"epoch": None})
+        tracked.taken_on |= ack.status != "rejected"
         if tracked.ack is None or _PROGRESS.index(ack.status) > _PROGRESS.index(tracked.ack.status):
             tracked.ack = ack
         return tracked.fleet

@@ -27,13 +27,17 @@ from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.mail import Mail
 from sparewing.dispatch.peers import Peers
 from sparewing.dispatch.scopes import AnyScope, Fleet, Pool, Scopes
-from sparewing.dispatch.sight import is_lost
+from sparewing.dispatch.sight import differs_in_detail, is_lost, is_sound
 from sparewing.dispatch.tally import Tally
 from sparewing.dispatch.views import Views
-from sparewing.health.report import Observer
+from sparewing.health.report import Observer, Report
 from sparewing.output import Outbox
 from sparewing.roster import Roster
 from sparewing.snapshot import DispatchView, Figures
+
+PUT_OFF_S_A_UAV = 0.00025
+MOST_PUT_OFF_S = 0.25
+"""A large group is heard all at once, so news that can launch nothing is gathered for up to this long."""
 
 
 def review(fleet: Fleet) -> list[relief.Need]:
@@ -96,6 +100,8 @@ class Dispatcher:
         self._mail = Mail(desk, self._peers, self._authority, self._tally, self._scopes)
         self._views = Views(desk, self._peers, self._scopes)
         self._wanting: dict[Fleet, None] = {}
+        self._put_off: dict[AnyScope, None] = {}
+        self._put_off_s = min(PUT_OFF_S_A_UAV * len(config.uavs), MOST_PUT_OFF_S)
         self._deadline = self._politics_due = math.inf
         for scope in self._scopes.all:
             if scope.record_key in saved:
@@ -122,11 +128,13 @@ class Dispatcher:
         desk = self._begin(now)
         for uav in changed:
             if member := desk.config.uavs.get(uav):
+                before = desk.sight.noted[uav]
                 desk.sight.note(uav, now)
-                if member.fleet:
-                    self._fleets[member.fleet].touch()
-                elif member.pool:
-                    self._touch_users(self._pools[member.pool], uav)
+                if desk.sight.measure_endurance(uav):
+                    for fleet in self._wanting:
+                        fleet.touch()
+                scope = self._fleets[member.fleet] if member.fleet else self._pools[member.pool or ""]
+                self._take_news(scope, before, desk.sight.noted[uav])
         self._settle()
 
     def message(self, topic: str, payload: bytes, now: float, *, retained: bool = False) -> None:
@@ -136,6 +144,8 @@ class Dispatcher:
 
     def act(self, action: Action, now: float) -> None:
         """Raises `ActionRefused`, having changed nothing."""
+        for scope in self._put_off:
+            scope.touch()
         self.tick(now)
         manual.act(self._desk, self._fleets, action)
         self._mail.urgent = bool(self._peers.by_name)
@@ -235,7 +245,7 @@ class Dispatcher:
             pool.due = math.inf
             if pool.minded:
                 lending.mind(pool)
-            waiting = [fleet for fleet in self._wanting if fleet.pool is pool and fleet not in fleets]
+            waiting = [fleet for fleet in self._waiting_for(pool) if fleet not in fleets]
             if waiting and (reserves.unpromised(pool) or reserves.unpromised(pool, vouched=False)):
                 fleets += waiting
                 needs += [need for fleet in waiting for need in self._review(fleet, pools)]
@@ -256,6 +266,7 @@ class Dispatcher:
 
     def _record(self, reviewed: list[AnyScope]) -> None:
         for scope in reviewed:
+            self._put_off.pop(scope, None)
             self._views.outdate(scope)
             if isinstance(scope, Fleet):
                 status.announce(scope)
@@ -274,6 +285,36 @@ class Dispatcher:
         if fleet.register() and fleet.pool:
             pools[fleet.pool] = None
         return needs
+
+    def _take_news(self, scope: AnyScope, before: Report, report: Report) -> None:
+        """Have the scopes that rest on a UAV's report reviewed: at once, soon, or not at all."""
+        if differs_in_detail(before, report):
+            fleets = [scope] if isinstance(scope, Fleet) else [*scope.users, *self._waiting_for(scope)]
+            for fleet in fleets:
+                if fleet.minded and relief.rests_on_forecasts(fleet):
+                    fleet.touch()
+        elif self._can_wait(scope, report):
+            self._put_off[scope] = None
+            scope.past(self._desk.now + self._put_off_s)
+        elif isinstance(scope, Pool):
+            self._touch_users(scope, report.uav)
+        else:
+            scope.touch()
+
+    def _can_wait(self, scope: AnyScope, report: Report) -> bool:
+        """A UAV is newly heard with nothing amiss, and nobody is waiting for a reserve."""
+        desk, uav = self._desk, report.uav
+        if not is_sound(report) or desk.now >= desk.sight.first_heard[uav] + desk.sight.silent_after(uav):
+            return False
+        if desk.depots.sortie(uav) or uav in desk.depots.overheard:
+            return False
+        if isinstance(scope, Pool):
+            return not (scope.users or self._waiting_for(scope))
+        busy = scope.ledger.bystanders or any(p.vacancy or p.incoming or p.sortie for p in scope.ledger.posts)
+        return not (busy or scope.blind or scope in self._wanting)
+
+    def _waiting_for(self, pool: Pool) -> list[Fleet]:
+        return [fleet for fleet in self._wanting if fleet.pool is pool]
 
     def _touch_users(self, pool: Pool, uav: str) -> None:
         pool.touch()

@@ -1,5 +1,7 @@
 """A reserve's way to its post: chosen, sent, flying, and there; or cancelled, so that the next can go."""
 
+import math
+
 from sparewing.dispatch import apart, lending, orders, posts, reserves
 from sparewing.dispatch.ledger import Order, Post
 from sparewing.dispatch.relief import Need
@@ -9,7 +11,10 @@ from sparewing.dispatch.sight import is_able, is_unheard
 from sparewing.geo import ground_distance_m
 from sparewing.protocol import Ack
 
-POLL_EVERY_S = 1.0
+LOOK_EVERY_S = (1.0, 15.0)
+"""The shortest and the longest wait between two looks at where a reserve has got to."""
+FASTER_THAN_PLANNED = 3.0
+"""The allowance for a tailwind, and for a `speed` that is set too low."""
 
 
 def fill(need: Need) -> None:
@@ -165,24 +170,35 @@ def _await_arrival(fleet: Fleet, post: Post, order: Order, ack: Ack | None) -> N
         posts.count_loss(fleet, post, order.uav)
     elif report.excused or (is_unheard(report) and not by_word_alone):
         return
-    elif said == "on_station" or (is_able(report) and _is_there(fleet, order)):
+    elif said == "on_station" or ((to_go_m := _to_go_m(fleet, order)) <= 0 and is_able(report)):
         _arrive(fleet, post, order)
     elif ack and said == "failed":
         apart.dismiss(fleet, post, "failed", ack.reason or "the depot gave no reason")
     else:
-        fleet.past(desk.now + POLL_EVERY_S)
+        _look_again(fleet, order, to_go_m)
 
 
-def _is_there(fleet: Fleet, order: Order) -> bool:
+def _look_again(fleet: Fleet, order: Order, to_go_m: float) -> None:
+    """No sooner than it could be there. One that is late may never come, and is looked at ever less."""
+    desk, (shortest_s, longest_s) = fleet.desk, LOOK_EVERY_S
+    speed = desk.config.airframes[desk.config.uavs[order.uav].airframe].speed
+    wait_s = max(shortest_s, to_go_m / speed / FASTER_THAN_PLANNED)
+    if is_late(fleet, order):
+        wait_s = max(wait_s, (desk.now - order.since) / 20)
+    fleet.past(desk.now + min(wait_s, longest_s))
+
+
+def _to_go_m(fleet: Fleet, order: Order) -> float:
+    """How far a reserve is from counting as at its post; infinite if this station cannot tell."""
     if order.target is None:
-        return True
+        return 0.0
     at = fleet.desk.sight.observer.position(order.uav)
     if at is None or not fleet.desk.sight.observer.reports[order.uav].heard:
-        return False
+        return math.inf
     # A post may be right above the depot, and a UAV that has just lifted off is not there yet.
     below_m = 0.0 if at.alt_m is None or order.target.alt_m is None else order.target.alt_m - at.alt_m
     across_m = ground_distance_m(at.lat, at.lon, order.target.lat, order.target.lon)
-    return max(across_m, below_m) <= fleet.config.arrival_radius
+    return max(across_m, below_m) - fleet.config.arrival_radius
 
 
 def _arrive(fleet: Fleet, post: Post, order: Order) -> None:

@@ -131,6 +131,8 @@ def _pick(
     vouched_only: bool,
     below_rate: float | None,
 ) -> Choice | None:
+    if not lost and not reserves.is_in_reach(pool, place):
+        return None
     for vouched in (True,) if vouched_only else (True, False):
         free = reserves.unpromised(pool, vouched=vouched, to=to)
         # Lost posts come before reliefs, also when they are another station's.

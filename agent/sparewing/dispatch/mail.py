@@ -4,14 +4,13 @@ import math
 
 from sparewing.dispatch import lending, manual
 from sparewing.dispatch.authority import Authority
-from sparewing.dispatch.depots import is_overtaken
+from sparewing.dispatch.depots import is_fencing, is_overtaken
 from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.peers import Peers
 from sparewing.dispatch.scopes import AnyScope, Fleet, Pool, Scopes
 from sparewing.dispatch.settings import OUT_OF_SERVICE
 from sparewing.dispatch.tally import Tally
 from sparewing.protocol import (
-    MAX_EPOCH,
     Ack,
     BadMessage,
     Command,
@@ -21,9 +20,6 @@ from sparewing.protocol import (
     StationState,
     timestamp,
 )
-
-MAX_BELIEVED_EPOCH = MAX_EPOCH // 2
-"""A depot cannot use up the epochs by naming a huge one."""
 
 
 class Ignored(Exception):
@@ -232,7 +228,7 @@ class Mail:
         name = self._desk.depots.acknowledge(depot, ack)
         if name is None:
             raise Ignored("unknown_command")
-        if ack.status == "rejected" and ack.epoch is not None and ack.epoch < MAX_BELIEVED_EPOCH:
+        if ack.epoch is not None and is_fencing(ack):
             self._authority.learn(self._fleets[name], ack.epoch)
             self.politics = True
         self._touch(self._fleets[name])

@@ -25,6 +25,7 @@ def propose(fleet: Fleet, order: Order) -> None:
 def send(fleet: Fleet, order: Order) -> None:
     desk = fleet.desk
     order.stage, order.reason, order.since, order.issued = "sent", "", desk.now, round(desk.unix_time, 3)
+    desk.depots.track(order.id, order.uav, fleet.name, fleet.epoch)
     remember(fleet, order)
     desk.sent[order.kind, order.why] += 1
     desk.outbox.emit(

@@ -38,6 +38,7 @@ def needs(fleet: Fleet) -> dict[int, Need]:
     """By post. A post whose reserve is only proposed still has its need."""
     open_posts = [p for p in fleet.ledger.posts if p.incoming is None or p.incoming.stage == "proposed"]
     found = {}
+    fleet.notices.clear()
     if not fleet.ledger.stood_down:
         own_spares = None
         for post in sorted(open_posts, key=lambda post: _leave_by(fleet, post)):
@@ -56,6 +57,28 @@ def needs(fleet: Fleet) -> dict[int, Need]:
         if post.number in fleet.wishes:
             found[post.number] = by_hand(fleet, post)
     return found
+
+
+def rests_on_forecasts(fleet: Fleet) -> bool:
+    """Whether the present rates and battery forecasts could change a need. If not, notes when they may."""
+    desk = fleet.desk
+    for post in fleet.ledger.posts:
+        if post.holder is None or post.hold or (post.incoming and post.incoming.stage != "proposed"):
+            continue
+        report = desk.sight.report(post.holder)
+        if post.incoming or post.number in fleet.asks or (report.state == "degraded" and desk.at_risk):
+            return True
+        if report.leave_by == math.inf and not post.short:
+            continue
+        if post.number not in fleet.notices:
+            return True
+        own_s, most_s = fleet.notices[post.number]
+        if post.short:
+            if desk.now < report.leave_by - own_s:
+                return True
+        elif fleet.past(report.leave_by - most_s * WAVERING):
+            return True
+    return False
 
 
 def by_hand(fleet: Fleet, post: Post) -> Need:
@@ -89,9 +112,11 @@ def _tired(fleet: Fleet, post: Post, *, from_pool: bool) -> Need | None:
     """A relief is launched so that it arrives before the holder's battery makes it leave."""
     desk, leave_by, place = fleet.desk, _leave_by(fleet, post), posts.peek(fleet, post)
     own_s = _notice_s(fleet, fleet.config.depot, fleet.config.airframe, place)
-    notice_s = own_s
-    if fleet.pool and from_pool:
-        notice_s = max(own_s, _notice_s(fleet, fleet.pool.config.depot, fleet.pool.config.airframe, place))
+    most_s = own_s
+    if fleet.pool:
+        most_s = max(own_s, _notice_s(fleet, fleet.pool.config.depot, fleet.pool.config.airframe, place))
+    fleet.notices[post.number] = own_s, most_s
+    notice_s = most_s if from_pool else own_s
     launch_at = leave_by - notice_s * (WAVERING if post.incoming or post.short else 1)
     if desk.now < launch_at:
         # The post may move away from the depot meanwhile, so look again half way.

@@ -1,5 +1,6 @@
 """Who is fit to launch, and which of them goes."""
 
+import math
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -98,6 +99,14 @@ def arrival_s(
     start = at or home.position
     metres = ground_distance_m(start.lat, start.lon, place.lat, place.lon) if place else 0.0
     return home.launch_time + metres / desk.config.airframes[airframe].speed
+
+
+def is_in_reach(pool: Pool, place: Place | None) -> bool:
+    """Whether the pool's UAVs could fly to a post, stay for a while and come home, as far as is known."""
+    desk, config = pool.desk, pool.config
+    launch_time = desk.config.depots[config.depot].launch_time
+    way_s = arrival_s(desk, config.depot, config.airframe, place) - launch_time
+    return 2 * way_s + desk.rules.relief_margin <= desk.sight.endurance_s.get(config.airframe, math.inf)
 
 
 def best(

@@ -1,24 +1,30 @@
 """A fleet or a pool as one station has it: the ledger, who may write it, and when to look at it again."""
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Generic
+from typing import Any, Generic
 
 from pydantic import TypeAdapter
 
 from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.ledger import Bystander, FleetLedger, L, PoolLedger, Post, Record
 from sparewing.events import PostState, Severity
-from sparewing.protocol import BadMessage, Reply, Request, fleet_scope, pool_scope
+from sparewing.protocol import BadMessage, Reply, Request, fleet_scope, pool_scope, prepare
 
 Concerns = dict[str, tuple[str, Severity]]
 """Alarms by key."""
 
 
+@functools.cache
+def _adapter(ledger_type: type) -> TypeAdapter[Any]:
+    return TypeAdapter(ledger_type)
+
+
 class Scope(Generic[L]):
     record_type: type[Record[L]]
-    adapter: TypeAdapter[L]
+    ledger_type: type
 
     def __init__(self, desk: Desk, name: str, scope: str, stations: tuple[str, ...]) -> None:
         self.desk = desk
@@ -104,7 +110,7 @@ class Scope(Generic[L]):
     def write(self) -> bool:
         """Journal the ledger if it has changed, or would soon look abandoned. Says whether it did."""
         desk = self.desk
-        content = self.adapter.dump_json(self.ledger, exclude_none=True)
+        content = _adapter(self.ledger_type).dump_json(self.ledger, exclude_none=True)
         epoch = self.epoch if self.held else self.version[0]
         renewal = desk.rules.resume_within / 4
         if content == self._content and epoch == self.version[0] and not self.past(self.written + renewal):
@@ -141,7 +147,7 @@ class Scope(Generic[L]):
 
 class Pool(Scope[PoolLedger]):
     record_type = Record[PoolLedger]
-    adapter = TypeAdapter(PoolLedger)
+    ledger_type = PoolLedger
 
     def __init__(self, desk: Desk, name: str) -> None:
         self.config = desk.config.reserves[name]
@@ -173,7 +179,7 @@ class Ask:
 
 class Fleet(Scope[FleetLedger]):
     record_type = Record[FleetLedger]
-    adapter = TypeAdapter(FleetLedger)
+    ledger_type = FleetLedger
 
     def __init__(self, desk: Desk, name: str, pool: Pool | None) -> None:
         group, own = desk.config.group, desk.config.station_of(name)
@@ -187,6 +193,8 @@ class Fleet(Scope[FleetLedger]):
         self.repeated: dict[str, float] = {}
         """When each open order was last published."""
         self.announced: dict[int, tuple[PostState, str | None]] = {}
+        self.notices: dict[int, tuple[float, float]] = {}
+        """The notice that each post's relief needed when last worked out: from a spare, and at the most."""
         self.surveyed = desk.now
         self.blind = False
         """The station has gone deaf to the whole fleet."""
@@ -280,6 +288,11 @@ class Scopes:
         self.all: list[AnyScope] = [*self.fleets.values(), *self.pools.values()]
         self.by_key = {scope.scope: scope for scope in self.all}
         self._desk = desk
+        if not desk.rehearsal:
+            # So that no command waits for a validator to be built.
+            prepare()
+            for scope in self.all:
+                _adapter(scope.ledger_type)
 
     def touch_all(self) -> None:
         self._desk.touched = dict.fromkeys(self.by_key)

@@ -25,8 +25,10 @@ class Settings:
     ) -> None:
         self.chosen: dict[str, Setting] = {}
         self._config, self._station, self._outbox = config, station, outbox
+        if RECORD_KEY not in saved:
+            return
         try:
-            record = _Record.decode(saved.get(RECORD_KEY, "").encode())
+            record = _Record.decode(saved[RECORD_KEY].encode())
         except BadMessage:
             return
         self.chosen = {key: setting for key, setting in record.settings.items() if self._is_known(key)}

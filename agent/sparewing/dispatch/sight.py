@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
+from operator import attrgetter
 
 from sparewing.config import Config
 from sparewing.geo import Position
@@ -11,11 +12,26 @@ from sparewing.protocol import Condition
 
 MAX_RATE = 1e9
 """Stands for a certain failure in messages, since JSON has no infinity."""
+FLIGHTS_TO_JUDGE_BY = 3
+"""An airframe's endurance is not taken from fewer UAVs, since a battery may be weak."""
+_DETAILS = ("cause", "reason", "rate", "resistance", "leave_by")
+_standing = attrgetter(*(field.name for field in fields(Report) if field.name not in _DETAILS))
+
+
+def differs_in_detail(before: Report, report: Report) -> bool:
+    """Its wording, rate or battery forecast has changed, and nothing else."""
+    return _standing(before) == _standing(report) and before != report
 
 
 def is_able(report: Report) -> bool:
     """It is heard in the air, and could hold a post."""
     return report.flying and report.heard and not report.leaving and report.state in ("healthy", "degraded")
+
+
+def is_sound(report: Report) -> bool:
+    """It is heard, and gives no cause to replace it: it is not tiring, lost, leaving or landed."""
+    well = report.heard and report.state == "healthy" and report.leave_by == math.inf
+    return well and not report.leaving and report.flying == report.has_flown
 
 
 def is_lost(report: Report) -> bool:
@@ -37,6 +53,10 @@ class Sight:
         self.took_off: dict[str, float] = {}
         """For each UAV in the air whose take-off was seen."""
         self.relayed: dict[str, Report] = {}
+        self.noted: dict[str, Report] = {}
+        self.endurance_s: dict[str, float] = {}
+        """For each airframe, the longest forecast so far from a take-off to having to leave the post."""
+        self._flights: dict[str, dict[str, float]] = {name: {} for name in config.airframes}
         self._config = config
         self._flying: set[str] = set()
         self._relayed_since: dict[str, float] = {}
@@ -71,7 +91,7 @@ class Sight:
 
     def note(self, uav: str, now: float) -> None:
         """The UAV's own report has changed."""
-        report = self.observer.reports[uav]
+        report = self.noted[uav] = self.observer.reports[uav]
         if report.heard:
             self.first_heard.setdefault(uav, now)
         if not report.flying:
@@ -87,6 +107,18 @@ class Sight:
             self.degraded_since.setdefault(uav, now)
         else:
             self.degraded_since.pop(uav, None)
+
+    def measure_endurance(self, uav: str) -> bool:
+        """Learn from the UAV's battery forecast. Says whether its airframe's endurance has changed."""
+        airframe, leave_by = self._config.uavs[uav].airframe, self.noted[uav].leave_by
+        flights = self._flights[airframe]
+        if uav not in self.took_off or not flights.get(uav, 0.0) < leave_by - self.took_off[uav] < math.inf:
+            return False
+        flights[uav] = leave_by - self.took_off[uav]
+        if len(flights) < FLIGHTS_TO_JUDGE_BY or flights[uav] <= self.endurance_s.get(airframe, 0.0):
+            return False
+        self.endurance_s[airframe] = max(flights.values())
+        return True
 
     def relay(self, pool: str, lent: Mapping[str, Condition], unix_offset: float, now: float) -> bool:
         """Take a lender's word on the UAVs of its pool. Says whether anything changed."""
