@@ -13,6 +13,7 @@ from sparewing.config import parse_config
 from sparewing.config.notes import notes
 from sparewing.config.starter import Seen, starter
 from sparewing.geo import Position, distance_m
+from sparewing.runtime.replay import replay
 from tests.support.paths import CONFIGS, FLIGHTS
 
 PLANT = (CONFIGS / "plant.toml").read_text(encoding="utf-8")
@@ -86,10 +87,14 @@ def test_what_init_leaves_in_comments_works_once_uncommented(seen):
     assert config.links[0].request_streams
 
 
-def test_init_gives_posts_to_the_uavs_that_flew(capsys):
+def test_init_tells_the_posts_from_the_reserves_that_came_to_them(capsys):
     assert main(["init", str(FLIGHTS / "fleet.tlog.xz")]) == 0
-    [fleet] = parse_config(capsys.readouterr().out).fleets.values()
-    assert (fleet.active, fleet.spares) == (("1", "2", "3", "4", "11", "12", "13", "14", "22"), ("21",))
+    config = parse_config(capsys.readouterr().out)
+    [fleet], [depot] = config.fleets.values(), config.depots.values()
+    assert (fleet.active, fleet.spares) == (("1", "2", "3", "11", "12", "13"), ("4", "14", "21", "22"))
+    assert min(distance_m(depot.position, pad.position) for pad in parse_config(PLANT).depots.values()) < 5
+    commands = [event for event in replay([FLIGHTS / "fleet.tlog.xz"], config) if event.event == "command"]
+    assert [command.replaces for command in commands if command.kind == "activate"] == ["2", "12", "1"]
 
 
 def test_init_refuses_a_log_with_no_vehicle(tmp_path, capsys):

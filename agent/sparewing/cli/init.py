@@ -1,10 +1,12 @@
 """`sparewing init [LOG]`: print a commented configuration."""
 
 import argparse
+from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sparewing.errors import InputError
+from sparewing.geo import Position
 
 if TYPE_CHECKING:
     from sparewing.config.starter import Seen
@@ -29,17 +31,39 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _survey(logs: list[Path]) -> "list[Seen]":
+    from sparewing.config.base import split_uav_id
     from sparewing.config.starter import Seen
     from sparewing.events import HealthEvent
     from sparewing.runtime.logs import Logs
     from sparewing.runtime.replay import Replay
 
-    replay, flew = Replay(Logs(logs)), set()
+    replay = Replay(Logs(logs))
+    flew: set[str] = set()
+    holders: defaultdict[str | None, set[str]] = defaultdict(set)
+    aloft: defaultdict[str | None, set[str]] = defaultdict(set)
+    stood: dict[str, Position | None] = {}
     for events in replay.steps():
-        flew |= {event.uav for event in events if isinstance(event, HealthEvent) and event.flying}
+        for event in events:
+            if not isinstance(event, HealthEvent):
+                continue
+            network = split_uav_id(event.uav)[0]
+            if not event.flying or event.state in ("failed", "silent"):
+                aloft[network].discard(event.uav)
+            else:
+                aloft[network].add(event.uav)
+            if event.flying and event.uav not in flew:
+                flew.add(event.uav)
+                # One that takes off while an earlier one is lost or down replaces it, and makes no new post.
+                if len(aloft[network] | {event.uav}) > len(holders[network]):
+                    holders[network].add(event.uav)
+        stood |= {uav.id: uav.position for uav in replay.core.snapshot().uavs if uav.id not in flew}
     if not (uavs := replay.core.snapshot().uavs):
         raise InputError(
             f"{', '.join(map(str, logs))}: no vehicle sent a heartbeat in it. Use a log made while one was"
             " connected, or leave the log out to get an example"
         )
-    return [Seen(uav.id, uav.id in flew, uav.position) for uav in uavs]
+    active = set().union(*holders.values())
+    return [
+        Seen(uav.id, True, uav.position) if uav.id in active else Seen(uav.id, False, stood.get(uav.id))
+        for uav in uavs
+    ]

@@ -15,9 +15,9 @@ EXAMPLE_PLACE = Position(47.3977, 8.5456)
 
 class Seen(NamedTuple):
     uav: str
-    flew: bool
+    holds_post: bool
     position: Position | None
-    """Where it was last."""
+    """For a spare, where it stood before any flight."""
 
 
 EXAMPLE = (*(Seen(uav, True, None) for uav in "123"), Seen("4", False, EXAMPLE_PLACE))
@@ -73,9 +73,7 @@ def starter(seen: Sequence[Seen] | None = None) -> str:
     for one in sorted(seen or EXAMPLE, key=lambda one: split_uav_id(one.uav)[1]):
         networks.setdefault(split_uav_id(one.uav)[0], []).append(one)
     if seen:
-        origin = (
-            "# The UAVs that flew in the log hold the posts, and those that stayed on the ground are spares."
-        )
+        origin = "# The UAVs that flew together in the log hold the posts. The others are spares."
     else:
         origin = (
             "# The ids and the depot's position are examples. `sparewing init LOG` takes them from a flight."
@@ -92,7 +90,7 @@ def starter(seen: Sequence[Seen] | None = None) -> str:
 
 
 def _fleet(name: str, uavs: Sequence[Seen]) -> Iterator[str]:
-    active = [one for one in uavs if one.flew]
+    active = [one for one in uavs if one.holds_post]
     if not active:
         yield "# None of them flew, so the first is given a post. Move the ids to where they belong."
         active = [uavs[0]]
