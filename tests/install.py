@@ -66,12 +66,9 @@ def use(python, lowest):
     print("demo works")
 
     text = run(sparewing, "init", "fleet.tlog.xz")
-    Path("group.toml").write_text(
-        re.sub(r"(udpin:[\d.]+):\d+", r"\1:0", text)
-        + '\n[mqtt]\nlisten = "127.0.0.1:0"\n[http]\nlisten = "127.0.0.1:0"\n'
-        + '[storage]\ndirectory = "state"\n',
-        encoding="utf-8",
-    )
+    free_ports = re.sub(r"(127\.0\.0\.1):\d+", r"\1:0", text)
+    rest = '\n[mqtt]\nlisten = "127.0.0.1:0"\n[storage]\ndirectory = "state"\n'
+    Path("group.toml").write_text(free_ports + rest, encoding="utf-8")
     with (
         Sparewing("run", "group.toml", python=python) as agent,
         socket.socket(type=socket.SOCK_DGRAM) as radio,

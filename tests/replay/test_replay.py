@@ -81,8 +81,9 @@ def test_a_recording_replays_to_the_same_events(tmp_path):
     assert list(replay([path]))[:-1] == station.events
 
 
-def test_a_battery_that_runs_down_is_relieved_in_good_time():
-    config = group([1], [2]) | {"depots": {"pad": {"position": [47.3977, 8.5456], "launch_time": "30 s"}}}
+@pytest.mark.parametrize("depot", [[47.3977, 8.5456], [47.40039, 8.54613]], ids=["at hand", "300 m away"])
+def test_a_battery_that_runs_down_is_relieved_in_good_time(depot):
+    config = group([1], [2]) | {"depots": {"pad": {"position": depot, "launch_time": "30 s"}}}
     relief, *_ = (
         e for e in replay([flight("battery-runs-down")], parse_config(config)) if e.event == "command"
     )

@@ -91,11 +91,7 @@ def _add_to_trend(u: Uav, now: float) -> None:
 
 @kernel_part
 def _way_home_s(u: Uav, limits: HealthLimits) -> float:
-    """Home is its depot, or else where it took off."""
-    lat_deg, lon_deg = u.depot_lat_deg, u.depot_lon_deg
-    if np.isnan(lat_deg):
-        lat_deg, lon_deg = u.start_lat_deg, u.start_lon_deg
-    way_m = larger(ground_distance_m(u.place_lat_deg, u.place_lon_deg, lat_deg, lon_deg), 0.0)
+    way_m = larger(ground_distance_m(u.place_lat_deg, u.place_lon_deg, u.home_lat_deg, u.home_lon_deg), 0.0)
     return way_m / u.cruise_m_s + larger(u.height_m, 0.0) / limits.descent_speed
 
 

@@ -130,7 +130,9 @@ def track_flight(u: Uav, now: float) -> bool:
     u.down_claimed_at = u.candidate_at = np.nan
     u.stopped_in_air = False
     if flying:
-        u.flying_since, u.start_lat_deg, u.start_lon_deg = now, u.place_lat_deg, u.place_lon_deg
+        u.flying_since = now
+        if abs(u.height_m) < HIGH_M or np.isnan(u.home_lat_deg):
+            u.home_lat_deg, u.home_lon_deg = u.place_lat_deg, u.place_lon_deg
         u.trusted[:] = np.nan
         u.was_disarmed = False
     else:

@@ -19,8 +19,9 @@ class Setup(Readings):
     airframe: Small
     battery_reserve_percent: float
     cruise_m_s: float
-    depot_lat_deg: float
-    depot_lon_deg: float
+    home_lat_deg: float
+    home_lon_deg: float
+    """Its depot, until it is seen taking off: an autopilot returns to where it started."""
 
 
 class Contact(Setup):
@@ -164,8 +165,6 @@ class Flight(Signals):
     trusted: Annotated[Floats, (np.float64, 3)]
     candidate: Annotated[Floats, (np.float64, 3)]
     candidate_at: float
-    start_lat_deg: float
-    start_lon_deg: float
 
 
 class Uav(Flight):

@@ -121,7 +121,7 @@ class Watch:
             u.airframe = self.airframes.index(member.airframe)
             u.battery_reserve_percent, u.cruise_m_s = airframe.battery_reserve, airframe.speed
             if member.depot and (depot := config.depots[member.depot].position):
-                u.depot_lat_deg, u.depot_lon_deg = depot.lat, depot.lon
+                u.home_lat_deg, u.home_lon_deg = depot.lat, depot.lon
 
     def _network(self, name: str | None) -> int:
         if name not in self._networks:
