@@ -63,7 +63,6 @@ class Part(BaseModel):
         extra="ignore",
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
-        use_attribute_docstrings=True,
         defer_build=True,
     )
 

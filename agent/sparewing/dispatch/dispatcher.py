@@ -260,7 +260,8 @@ class Dispatcher:
                 served.add((need.fleet, need.post.number))
             else:
                 self._wanting[need.fleet] = None
-            if need.fleet.pool:
+            took_own_spare = need.post.incoming and need.post.incoming.uav in need.fleet.members
+            if need.fleet.pool and not took_own_spare:
                 pools[need.fleet.pool] = None
         return [*fleets, *pools]
 

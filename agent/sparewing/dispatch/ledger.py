@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, Generic, Literal, TypeVar
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from sparewing.events import PostState, Stage
 from sparewing.protocol import Epoch, Kind, Name, Place, RetainedMessage, Why
@@ -173,8 +173,6 @@ L = TypeVar("L", FleetLedger, PoolLedger)
 
 class Record(RetainedMessage, Generic[L]):
     """A ledger, as it is journalled and published. Of two, the one with the higher `version` holds."""
-
-    model_config = ConfigDict(use_attribute_docstrings=False)
 
     format: Literal[1]
     station: Name
