@@ -42,7 +42,13 @@ def choose(need: Need, named: str | None) -> Choice | lending.Pending | None:
         return lending.borrow(need, place, named, vouched_only=True)
     if choice := best(reserves.spares(fleet)):
         return choice
-    last_resort = None if need.why == "risk" else best(reserves.spares(fleet, vouched=False))
+    # An active UAV that was never heard may not be at the depot at all.
+    unvouched = [
+        uav
+        for uav in reserves.spares(fleet, vouched=False)
+        if named or uav not in fleet.config.active or not is_unheard(desk.sight.report(uav))
+    ]
+    last_resort = None if need.why == "risk" else best(unvouched)
     if named and last_resort:
         return last_resort
     vouched_only = last_resort is not None or need.why == "risk"
