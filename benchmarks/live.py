@@ -17,7 +17,7 @@ from tests.support.mosquitto import Mosquitto
 
 RUNS = 3
 SECONDS, PEER_SECONDS = 60.0, 20.0
-CALM_S = 8.0
+FIRST_CONTACT_S, CALM_S = 4.0, 8.0
 FAULTS_A_FLEET = 2
 
 
@@ -60,6 +60,8 @@ def run_agent(folder: Path) -> dict[str, float]:
         ):
             pid, peak = agent.process.pid, 0.0
             cpu, start = cpu_seconds(pid), time.monotonic()
+            time.sleep(FIRST_CONTACT_S)
+            at_first = agent.metric("sparewing_frames_dropped_total")
             while not results.poll(0.5):
                 peak = max(peak, resident_mb(pid))
             share = (cpu_seconds(pid) - cpu) / (time.monotonic() - start)
@@ -72,7 +74,8 @@ def run_agent(folder: Path) -> dict[str, float]:
     percentiles = {f"p{rank}": np.percentile(delays, rank, method="inverted_cdf") for rank in (50, 99, 100)}
     return {
         "rate": sent / SECONDS,
-        "lost": sent - heard,
+        "at first": at_first,
+        "lost": sent - heard - at_first,
         "cpu": 100 * share,
         "mb": peak,
         "faults": len(delays),
@@ -108,7 +111,13 @@ def main() -> None:
             theirs.append(run_pymavlink(Path(folder)))
     found = {key: [run[key] for run in ours] for key in ours[0]}
     row(f"sent, for {SECONDS:.0f} s", spread(found["rate"], "frames/s", 0))
-    row("frames lost", spread(found["lost"], "", 0), "none", not any(found["lost"]))
+    row(
+        "frames lost as all 1,000 appear at once",
+        spread(found["at first"], "", 0),
+        "none",
+        not any(found["at first"]),
+    )
+    row("frames lost after that", spread(found["lost"], "", 0), "none", not any(found["lost"]))
     row("CPU", spread(found["cpu"], "% of a core", 0), "under 50", max(found["cpu"]) < 50)
     row("peak memory", spread(found["mb"], "MB", 0), "under 300", max(found["mb"]) < 300)
     row("pymavlink loop: CPU", spread([run["cpu"] for run in theirs], "% of a core", 0))

@@ -2,9 +2,8 @@
 
 import contextlib
 import multiprocessing
-import resource
+import os
 import socket
-import struct
 import threading
 import time
 import urllib.request
@@ -13,19 +12,18 @@ from dataclasses import dataclass, field
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-import numpy as np
-
+from benchmarks.radio import Radio, Tape
 from sparewing.config import parse_config
 from sparewing.telemetry.dialect import mavlink
-from sparewing_sitl.flight import FULL, Burst, Sky, VehicleSpec
+from sparewing_sitl.flight import FULL, Sky, VehicleSpec
 from sparewing_sitl.site import Site
 from tests.support.processes import Sparewing, free_port
 
 NETWORKS = ("a", "b", "c", "d", "e")
 FLEETS_A_NETWORK, POSTS, SPARES, POOL = 20, 6, 3, 20
 STEP_S = 0.002
-UDP_SEGMENT, SEGMENTS = 103, 64
-"""Linux's option that cuts one large send into equal datagrams, and the most that it makes."""
+*_, AGENT_CORE, SENDER_CORE = sorted(os.sched_getaffinity(0)) * 2
+"""Left alone, Linux puts a sender and its receiver on the same core."""
 
 
 def configuration(ports: list[int], broker_url: str, folder: Path) -> str:
@@ -59,37 +57,32 @@ class Load:
 
     def send(self, results: Connection) -> None:
         """Tell the number of frames sent, and for each fault the moment at which its proof was sent."""
-        _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+        os.sched_setaffinity(0, {SENDER_CORE})
         site = Site(parse_config(self.text))
         streams = {name: hertz * self.times for name, hertz in FULL.items()}
         sky = Sky([VehicleSpec(uav, pad) for uav, pad in site.pads.items()], streams)
         for uav, post in site.first.items():
             sky[uav].start_at(site.posts[post])
-        radios = {network: self._radios(port) for network, port in zip(NETWORKS, self.ports, strict=True)}
-        step_s = STEP_S if self.times == 1 else 5 * STEP_S
-        faults, proved_at, sent = sorted(self.faults, reverse=True), {}, 0
-        sky.advance(step_s)
+        addresses = {network: ("127.0.0.1", port) for network, port in zip(NETWORKS, self.ports, strict=True)}
+        radio, faults, proved_at = Radio(), sorted(self.faults, reverse=True), {}
+        # The agent shares the processor, so all that can be done before the run is.
+        length_s = self.seconds if self.times == 1 else 0.0
+        tapes = {network: Tape(burst, addresses[network]) for network, burst in sky.advance(length_s).items()}
         results.send("ready")
-        start = time.monotonic()
+        start, sent = time.monotonic(), 0
         while (now := time.monotonic() - start) < self.seconds:
-            for network, burst in sky.advance(min(now + step_s, sky.clock.now + 10 * step_s)).items():
-                sent += (_send_each if self.times == 1 else _send_segmented)(burst, radios[network])
+            if self.times == 1:
+                sent += sum(radio.play(tape, now) for tape in tapes.values())
+            else:
+                for network, burst in sky.advance(min(now, sky.clock.now + 0.1)).items():
+                    sent += radio.flood(burst, addresses[network])
             if faults and now >= faults[-1][0]:
                 uav = faults.pop()[1]
                 network, system = uav.split("/")
-                proved_at[uav] = _prove_failsafe(radios[network][int(system)], int(system))
+                proved_at[uav] = _prove_failsafe(radio.socket, addresses[network], int(system))
                 sent += 2
-            time.sleep(max(0.0, start + sky.clock.now - time.monotonic()))
+            time.sleep(max(0.0, start + now + STEP_S * self.times - time.monotonic()))
         results.send((sent, proved_at))
-
-    @staticmethod
-    def _radios(port: int) -> list[socket.socket]:
-        """A socket for each system id, so that the agent sees a thousand senders."""
-        radios = [socket.socket(type=socket.SOCK_DGRAM) for _ in range(256)]
-        for radio in radios:
-            radio.connect(("127.0.0.1", port))
-        return radios
 
     @contextlib.contextmanager
     def running(self) -> Iterator[Connection]:
@@ -106,30 +99,13 @@ class Load:
             sender.join()
 
 
-def _send_each(burst: Burst, radios: list[socket.socket]) -> int:
-    for frame in burst.frames():
-        radios[frame[5]].send(frame)
-    return len(burst)
-
-
-def _send_segmented(burst: Burst, radios: list[socket.socket]) -> int:
-    """Python cannot make 600,000 calls a second, so frames of one size go together and arrive singly."""
-    data, sizes = np.frombuffer(burst.data, np.uint8), np.diff(burst.ends, prepend=0)
-    for size in np.unique(sizes).tolist():
-        same = data[burst.ends[sizes == size, None] - np.arange(size, 0, -1)]
-        option = [(socket.IPPROTO_UDP, UDP_SEGMENT, struct.pack("H", size))]
-        for first in range(0, len(same), SEGMENTS):
-            radios[0].sendmsg([same[first : first + SEGMENTS].tobytes()], option)
-    return len(burst)
-
-
-def _prove_failsafe(radio: socket.socket, system: int) -> float:
+def _prove_failsafe(radio: socket.socket, address: tuple[str, int], system: int) -> float:
     """The text alone fails nothing; the heartbeat after it is the proof."""
     encoder = mavlink.MAVLink(None, system, 1)
-    radio.send(encoder.statustext_encode(2, b"Battery Failsafe").pack(encoder))
+    radio.sendto(encoder.statustext_encode(2, b"Battery Failsafe").pack(encoder), address)
     heartbeat = encoder.heartbeat_encode(2, 3, 217, mavlink.COPTER_MODE_RTL, mavlink.MAV_STATE_CRITICAL)
     proof, now = heartbeat.pack(encoder), time.monotonic()
-    radio.send(proof)
+    radio.sendto(proof, address)
     return now
 
 
@@ -144,6 +120,8 @@ def watched_agent(text: str, folder: Path) -> Iterator[Sparewing]:
     stop = threading.Event()
     with Sparewing("run", path, "--json") as agent:
         agent.wait_ready()
+        for thread_id in os.listdir(f"/proc/{agent.process.pid}/task"):
+            os.sched_setaffinity(int(thread_id), {AGENT_CORE})
 
         def poll(route: str, every_s: float) -> None:
             while not stop.wait(every_s):

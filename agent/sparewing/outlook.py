@@ -31,7 +31,7 @@ class Outlook:
         self._stale = False
         self._announce = False
         self._announced = math.nan
-        self._posts_seen = 0
+        self._posts_seen = self._repriced = 0
         self.deadline = now + AFTER_CHANGE_S
 
     @property
@@ -50,10 +50,11 @@ class Outlook:
             self._announce |= news
             self._roster, self._stale, self._posts_seen = roster, stale, posts_seen
             self._outdate(now + AFTER_CHANGE_S)
-        elif any(
+        elif self._repriced != self._monitor.repriced or any(
             (old.rate, old.resistance) != (reports[uav].rate, reports[uav].resistance)
             for uav, old in changed.items()
         ):
+            self._repriced = self._monitor.repriced
             self._outdate(now + AFTER_RATE_S)
 
     def tick(self, now: float) -> None:

@@ -17,7 +17,7 @@ class Gaps:
 @dataclass(frozen=True, slots=True)
 class Roster:
     fleets: Mapping[str, tuple[str, ...]]
-    """The UAVs that count for each fleet: at a post, on the way to one (from a pool too), or fit to launch."""
+    """Who counts for each fleet: at a post, on the way to one (from a pool too), or fit to launch."""
     pools: Mapping[str, tuple[str, ...]]
     """The UAVs of each pool that are fit to launch."""
     posts_covered: int = 0

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sparewing.telemetry.dialect import UNKNOWN
+from sparewing.telemetry.packed import Packed
 from sparewing.telemetry.receiver import MAX_SENDERS, Receiver
 from sparewing.telemetry.tlog import TlogReader
 from tests.support.logs import tlog
@@ -124,3 +125,12 @@ def test_a_log_with_any_noise_between_records_keeps_its_frames_and_times(parts, 
         for t, at, size in batch.table[["t", "start", "size"]].tolist()
     )
     assert all((n, frame) in found for n, (_, frame) in enumerate(parts))
+
+
+def test_a_packed_batch_reads_as_its_pairs_and_gives_their_frames():
+    pieces = [(V2[:9], "a"), (b"", "b"), (V1, "b"), (V2[9:], "a")]
+    data = b"".join(data.ljust(40, b"\xfd") for data, _ in pieces)
+    packed = Packed(data, 40, [len(data) for data, _ in pieces], [sender for _, sender in pieces])
+    assert (list(packed), packed[-1], packed[1:3]) == (pieces, pieces[-1], pieces[1:3])
+    frames, _ = Receiver(0, (None,)).receive(packed, 0.0)
+    assert (known(frames), frames.bad_bytes) == ([V1, V2], 0)

@@ -1,5 +1,6 @@
 """Runs the kernel, and turns its news into reports, events and learning."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -27,6 +28,8 @@ from sparewing.snapshot import AirframeView, UavView
 from sparewing.telemetry.frames import Frames
 
 LEARN_EVERY_S = 60.0
+REPRICED_AT_ONCE, REPRICE_EVERY_S = 32, 0.01
+"""A thousand new rates in one go would hold up a command."""
 NOTABLE_LEARNING = 0.01
 EMPTY_MARGIN_PERCENT = 5.0
 """A battery failsafe this near the reserve is a battery that ran down: a schedule, not a failure."""
@@ -48,7 +51,10 @@ class Monitor:
         self._silence = Silence(self.watch, alarms)
         self._rates = Rates(config, outbox, saved)
         self._told_rates = {name: model.learned.rate for name, model in self._rates.models.items()}
-        self._learn_at = math.inf
+        self._learn_at = self._reprice_at = math.inf
+        self._to_reprice: dict[int, None] = {}
+        self.repriced = 0
+        """Counts the times that learning has moved the rates. That is in `reports`, but not in `changed`."""
         self._texts = Texts()
         self._cases = [Case() for _ in self.watch.ids]
         self.reports: dict[str, Report] = {}
@@ -63,7 +69,7 @@ class Monitor:
 
     @property
     def deadline(self) -> float:
-        return min(self._silence.deadline, self._learn_at)
+        return min(self._silence.deadline, self._learn_at, self._reprice_at)
 
     @property
     def stale(self) -> bool:
@@ -94,6 +100,8 @@ class Monitor:
                 self._report(row, now)
         if now >= self._learn_at:
             self.learn(now)
+        if now >= self._reprice_at:
+            self._reprice(now)
 
     def forgive(self, now: float) -> None:
         self._silence.forgive(now)
@@ -134,8 +142,9 @@ class Monitor:
         for airframe, model in self._rates.models.items():
             if abs(model.learned.rate - self._told_rates[airframe]) > NOTABLE_LEARNING * model.learned.rate:
                 self._told_rates[airframe] = model.learned.rate
-                for row in np.flatnonzero(uavs["airframe"] == self.watch.airframes.index(airframe)).tolist():
-                    self._update_rate(row)
+                rows = np.flatnonzero(uavs["airframe"] == self.watch.airframes.index(airframe))
+                self._to_reprice |= dict.fromkeys(rows.tolist())
+                self._reprice_at = now
 
     def views(self, now: float) -> tuple[Sequence[UavView], Sequence[AirframeView]]:
         watch, models = self.watch, dict(self._rates.models)
@@ -167,8 +176,13 @@ class Monitor:
         causes = (rule.cause for rule in holding(u.faults))
         return model.rate(u.told_coefficients.tolist(), causes) if model else 0.0
 
-    def _update_rate(self, row: int) -> None:
-        self._set(replace(self.reports[self.watch.ids[row]], rate=self._rate(self.watch[row])))
+    def _reprice(self, now: float) -> None:
+        for row in list(itertools.islice(self._to_reprice, REPRICED_AT_ONCE)):
+            del self._to_reprice[row]
+            uav = self.watch.ids[row]
+            self.reports[uav] = replace(self.reports[uav], rate=self._rate(self.watch[row]))
+        self.repriced += 1
+        self._reprice_at = now + REPRICE_EVERY_S if self._to_reprice else math.inf
 
     def _set(self, report: Report) -> None:
         if report != self.reports[report.uav]:

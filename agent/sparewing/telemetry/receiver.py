@@ -7,6 +7,7 @@ import numpy as np
 from sparewing.telemetry import signing
 from sparewing.telemetry.dialect import MESSAGES
 from sparewing.telemetry.frames import FRAME, SHORTEST, Frames
+from sparewing.telemetry.packed import Packed, senders_of
 from sparewing.telemetry.stream import TAIL_BYTES, scan_pieces
 
 MAX_SENDERS = 1024
@@ -39,16 +40,23 @@ class Receiver:
         self, pieces: Sequence[tuple[bytes, Hashable]], now: float, unix_time: float = 0.0
     ) -> tuple[Frames, list[int]]:
         """The frames in `pieces`, and the system id of each one that was refused as forged."""
-        chunks, senders = zip(*pieces, strict=True) if pieces else ((), ())
+        if isinstance(pieces, Packed):
+            joined, stride, sizes = pieces.data, pieces.stride, pieces.sizes
+        else:
+            joined, stride, sizes = (
+                b"".join([data for data, _ in pieces]),
+                0,
+                [len(data) for data, _ in pieces],
+            )
+        senders = senders_of(pieces)
         try:
             slots = list(map(self._slots.__getitem__, senders))
         except KeyError:
             slots = [self._slot(sender) for sender in senders]
-        joined = np.frombuffer(b"".join(chunks), np.uint8)
         room = len(joined) + TAIL_BYTES * (min(len(slots), len(self.senders)) + 1)
         data, table = np.empty(room, np.uint8), np.empty(room // SHORTEST + 2, FRAME)
         count, bad_bytes = scan_pieces(
-            joined, np.array(list(map(len, chunks)), np.int64), np.array(slots, np.int64),
+            np.frombuffer(joined, np.uint8), stride, np.array(sizes, np.int64), np.array(slots, np.int64),
             self._tails, self._tail_sizes, MESSAGES, self._systems, data, table, self._link, float(now),
         )  # fmt: skip
         data.flags.writeable = False

@@ -50,6 +50,7 @@ def copy(source: Bytes, start: int, size: int, target: Bytes, to: int) -> None:
 @lean_kernel
 def scan_pieces(
     joined: Bytes,
+    stride: int,
     sizes: NDArray[np.int64],
     senders: NDArray[np.int64],
     tails: Bytes,
@@ -63,6 +64,7 @@ def scan_pieces(
 ) -> tuple[int, int]:
     """Copy each piece into `data` behind its sender's tail, and list its frames in `table`.
 
+    The pieces lie `stride` apart in `joined`, or back to back if that is 0.
     Returns the number of frames and of bad bytes. `data` needs room for all pieces and tails and one more
     tail; `table` for the frames that fit in them and two more.
     """
@@ -75,7 +77,7 @@ def scan_pieces(
         used, count, skipped = _scan(data, used, end, messages, systems, table, count)
         copy(data, used, end - used, tails[sender], 0)
         tail_sizes[sender] = end - used
-        read += sizes[piece]
+        read += stride or sizes[piece]
         bad_bytes += skipped
         for frame in table[first:count]:
             frame.t, frame.link, frame.sender, frame.overtaken = now, link, sender, False

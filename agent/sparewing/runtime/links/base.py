@@ -3,19 +3,20 @@
 import asyncio
 import socket
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 
 from sparewing.config.endpoint import Socket
+from sparewing.runtime.links import rounds
 from sparewing.runtime.loop import cancel
 
-Chunks = list[tuple[bytes, Hashable]]
+Chunks = Sequence[tuple[bytes, Hashable]]
 """(data, sender) pairs."""
 OnData = Callable[[Chunks], None]
 OnState = Callable[[str | None], None]
 """Told None when the link opens, and why when it closes or cannot open."""
 
 RETRY_S = 1.0
-BATCH_S = 0.004
+BATCH_S = 0.006
 """The rest after a read. Handing on a batch costs about the same whether it holds one datagram or 300."""
 
 
@@ -85,13 +86,12 @@ class SocketLink(Link):
 
 
 class Reader(ABC):
-    """Owns a socket and reads it in batches: at once after a quiet spell, else every `BATCH_S`."""
+    """Owns a socket and reads it in batches: at once after a quiet spell, else in each round."""
 
     def __init__(self, sock: socket.socket) -> None:
         self.socket = sock
         self._closed = False
         self._loop = asyncio.get_running_loop()
-        self._timer: asyncio.TimerHandle | None = None
         self._loop.add_reader(sock, self._wake)
 
     @abstractmethod
@@ -101,8 +101,6 @@ class Reader(ABC):
     def close(self) -> None:
         if not self._closed:
             self._closed = True
-            if self._timer:
-                self._timer.cancel()
             self._loop.remove_reader(self.socket)
             self.socket.close()
 
@@ -111,17 +109,14 @@ class Reader(ABC):
         self._poll()
 
     def _poll(self) -> None:
+        if self._closed:
+            return
         rest: float | None = BATCH_S
         try:
             rest = self.read()
         finally:
             # A fault in whoever takes the data must not leave the socket unread for ever.
-            self._read_again(rest)
-
-    def _read_again(self, rest: float | None) -> None:
-        if self._closed:
-            return
-        if rest is None:
-            self._loop.add_reader(self.socket, self._wake)
-        else:
-            self._timer = self._loop.call_later(rest, self._poll)
+            if rest is not None:
+                rounds.join(self._poll, rest)
+            elif not self._closed:
+                self._loop.add_reader(self.socket, self._wake)

@@ -63,7 +63,7 @@ class DatagramReader(Reader):
         return BATCH_S if emptied else 0
 
     def _receive_singly(self) -> Chunks:
-        chunks: Chunks = []
+        chunks = []
         # Either nothing more waits, or the error is the echo of a datagram that we sent to a closed port.
         with contextlib.suppress(OSError):
             while len(chunks) < BATCH_DATAGRAMS:

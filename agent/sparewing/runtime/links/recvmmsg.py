@@ -10,12 +10,17 @@ import mmap
 import socket
 import sys
 
+import numpy as np
+
 from sparewing.runtime.links.base import Chunks
+from sparewing.telemetry.packed import Packed
 
 SLOT_BYTES = 65_600
 """Holds the largest datagram. Only the pages that are written take up memory."""
 NAME_BYTES = 28
 """The size of `sockaddr_in6`."""
+PACKED_UP_TO_BYTES = 1500
+"""Packing gives every datagram the room of the longest."""
 MAX_NAMES = 4096
 
 
@@ -73,19 +78,19 @@ class Receiver:
             self._messages[slot].header = _Header(names + slot * NAME_BYTES, NAME_BYTES, vector, 1)
         words = memoryview(self._messages).cast("B").cast("I")
         self._lengths = words[_Message.length.offset // 4 :: ctypes.sizeof(_Message) // 4]
-        self._places = [
-            (slot * SLOT_BYTES, slice(slot * NAME_BYTES, (slot + 1) * NAME_BYTES)) for slot in range(slots)
-        ]
+        self._rows = np.frombuffer(self._data, np.uint8).reshape(slots, SLOT_BYTES)
+        self._sockaddrs = np.frombuffer(self._names, f"V{NAME_BYTES}")
 
     def receive(self) -> Chunks:
         """The datagrams that wait, up to the number of slots."""
         assert _recvmmsg is not None
-        count = _recvmmsg(self._socket.fileno(), self._messages, len(self._places), 0, None)
+        count = _recvmmsg(self._socket.fileno(), self._messages, len(self._rows), 0, None)
         if count <= 0:
             return []
-        data, names, addresses = self._data, self._names, self._addresses
-        found = zip(self._lengths[:count].tolist(), self._places, strict=False)
-        if names[: count * NAME_BYTES] == names[:NAME_BYTES] * count:
-            sender = addresses[names[:NAME_BYTES]]  # As when a router or a ground station forwards it all.
-            return [(data[start : start + length], sender) for length, (start, _) in found]
-        return [(data[start : start + length], addresses[names[name]]) for length, (start, name) in found]
+        sizes = self._lengths[:count].tolist()
+        senders = list(map(self._addresses.__getitem__, self._sockaddrs[:count].tolist()))
+        if (longest := max(sizes)) > PACKED_UP_TO_BYTES:
+            return [
+                (row[:size].tobytes(), by) for row, size, by in zip(self._rows, sizes, senders, strict=False)
+            ]
+        return Packed(self._rows[:count, :longest].tobytes(), longest, sizes, senders)

@@ -2,13 +2,13 @@
 
 import socket
 from collections.abc import Hashable
-from operator import itemgetter
 from typing import Any
 
 from sparewing.config.endpoint import Socket
 from sparewing.runtime.links.base import Chunks, OnData, OnState, SocketLink
 from sparewing.runtime.links.datagrams import DatagramReader
 from sparewing.runtime.sockets import listen
+from sparewing.telemetry.packed import senders_of
 
 MAX_PEERS = 1024
 
@@ -57,5 +57,5 @@ class UdpServer(SocketLink):
     def _receive(self, chunks: Chunks) -> None:
         if len(self._peers) > MAX_PEERS:
             self._peers.clear()  # Those that still send are soon back.
-        self._peers.update(map(itemgetter(1), chunks))
+        self._peers.update(senders_of(chunks))
         self._on_data(chunks)
