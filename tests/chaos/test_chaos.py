@@ -41,4 +41,6 @@ def test_a_mission_is_the_same_every_time():
     [("fencing", judge.DEPOSED), ("journal", judge.UNFILLED), ("depot-journal", judge.TWICE)],
 )
 def test_the_check_catches_the_removal_of_a_safeguard(safeguard, broken):
-    assert any(rule == broken for seed in range(45, 245) for rule, _ in Mission(seed, without=safeguard).run())
+    assert any(
+        rule == broken for seed in range(45, 245) for rule, _ in Mission(seed, without=safeguard).run()
+    )
