@@ -4,7 +4,7 @@ import contextlib
 import socket
 import struct
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 from sparewing.runtime.links import recvmmsg
 from sparewing.runtime.links.base import BATCH_S, Chunks, OnData, Reader
@@ -63,7 +63,7 @@ class DatagramReader(Reader):
         return BATCH_S if emptied else 0
 
     def _receive_singly(self) -> Chunks:
-        chunks = []
+        chunks: list[tuple[bytes, Hashable]] = []
         # Either nothing more waits, or the error is the echo of a datagram that we sent to a closed port.
         with contextlib.suppress(OSError):
             while len(chunks) < BATCH_DATAGRAMS:
