@@ -240,6 +240,8 @@ class StationState(RetainedMessage):
     """Its own state does not come back from the broker, so it commands nothing and takes no scope."""
     knows: dict[Name, tuple[Epoch, int]] = {}
     """The epoch and revision of its copy of each ledger that it needs."""
+    overtaken: dict[Name, Epoch] = {}
+    """The highest epoch that it has seen of each scope that a live station still holds under a lower one."""
     wants: tuple[Name, ...] = ()
     """The scopes that it is ready to take back."""
     settings: dict[Annotated[str, Field(max_length=220)], Setting] = {}

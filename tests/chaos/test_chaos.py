@@ -21,10 +21,11 @@ def test_missions_through_faults_keep_every_invariant():
     assert counts["commands from a deposed station"] > 0
 
 
-@pytest.mark.parametrize("seed", [1888, 2116, 2435, 2908, 4832])
+@pytest.mark.parametrize("seed", [1888, 2116, 2435, 2908, 4832, 9249])
 def test_rare_missions(seed):
     """A lent UAV that no ledger names; a wreck as the last resort; a lender's stale word; a relieved UAV that
-    is silent while its fleet changes hands; an earlier command that arrives after a later one has ended."""
+    is silent while its fleet changes hands; an earlier command that arrives after a later one has ended;
+    a dead standby's epoch that only the pool's station has seen."""
     assert Mission(seed).run() == []
 
 

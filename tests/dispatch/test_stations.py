@@ -257,3 +257,47 @@ def test_a_station_takes_the_published_figures_of_what_it_does_not_hear():
     assert north.dispatcher.roster.remote_pools == {"main": (0.01, 0.02)}
     story.wait(10)
     assert story.ops.dispatcher.roster is roster
+
+
+@pytest.mark.parametrize(("scope", "witness"), [("fleet:north", "ops"), ("pool:main", "north")])
+def test_a_holder_that_missed_the_epoch_of_a_standby_now_dead_is_told_of_it(scope, witness):
+    config = plant(
+        group={"scheme": "partial", "takeover": True, "central": ["ops", "standby"]},
+        stations={"north": {}, "standby": {}},
+        fleets={"north": {"station": "north"}},
+    )
+    story = Story(config)
+    story.stations["standby"].kill()
+    missed = 2**30
+    story.loses = lambda topic, station: "/standby/" in topic and station != witness
+    story.publish(story.topics.station_state("standby"), {"online": True, "epochs": {scope: missed}})
+    story.wait(15)
+    story.go_silent("4")
+    story.crash("2")
+    assert senders(story) == [("north", "activate", "21")]
+    assert (story.ops.scopes | story.stations["north"].scopes)[scope] > missed
+
+
+def test_an_activation_that_waits_for_the_pool_lapses_rather_than_launch_after_an_outage():
+    story = sharded()
+    north = story.stations["north"]
+    story.go_silent("4")
+    story.loses = lambda topic, station: topic.endswith("/requests")
+    north.act(Activate(fleet="north", post=1))
+    north.disconnect()
+    story.wait(story.config.dispatch.expire_after + 1)
+    assert "unmet:north/1" in north.alarms.active
+    story.loses = lambda topic, station: False
+    north.connect()
+    story.wait(600)
+    assert story.told == []
+    assert "unmet:north/1" not in north.alarms.active
+
+
+def test_the_operator_is_told_when_the_pool_refuses_an_activation():
+    story = sharded()
+    for uav in ("4", "21", "22"):
+        story.go_silent(uav)
+    story.stations["north"].act(Activate(fleet="north", post=1))
+    assert story.told == []
+    assert list(story.stations["north"].alarms.active) == ["unmet:north/1"]

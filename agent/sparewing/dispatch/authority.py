@@ -6,6 +6,7 @@ ledger replaces the other.
 """
 
 import math
+from collections.abc import Mapping
 
 from sparewing.dispatch import posts
 from sparewing.dispatch.desk import Desk
@@ -57,6 +58,16 @@ class Authority:
         posts = scope.ledger.posts if isinstance(scope, Fleet) else []
         holders = [post.holder for post in posts if post.holder and post.watched]
         return not holders or any(self._desk.sight.observer.reports[uav].heard for uav in holders)
+
+    def overtaken(self, scopes: Mapping[str, AnyScope]) -> dict[str, int]:
+        """The epochs that a holder has missed. Their user may be dead, so whoever saw them must say so."""
+        states = filter(None, map(self._peers.live, self._peers.by_name))
+        return {
+            key: scopes[key].epoch
+            for state in states
+            for key, epoch in state.epochs.items()
+            if key in scopes and epoch < scopes[key].epoch
+        }
 
     def catch_up(self, scope: AnyScope, theirs: tuple[int, int]) -> None:
         """A peer has said which version of the ledger it has."""
@@ -143,7 +154,8 @@ class Authority:
         scope.touch()
         if isinstance(scope, Fleet):
             scope.asks.clear()
-            scope.wishes.clear()
+            for number in list(scope.wishes):
+                scope.drop_wish(number, "this station no longer commands the fleet")
             scope.repeated.clear()
         if not desk.rehearsal:
             desk.outbox.emit(

@@ -58,6 +58,10 @@ def review(fleet: Fleet) -> list[relief.Need]:
     if not fleet.desk.rehearsal:
         posts.survey(fleet)
 
+    for number, wish in list(fleet.wishes.items()):
+        if fleet.past(wish.until):
+            fleet.drop_wish(number, "the pool's station did not answer in time")
+
     needs = relief.needs(fleet)
     for post in ledger.posts:
         if post.incoming and post.incoming.stage == "proposed":

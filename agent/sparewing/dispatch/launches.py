@@ -20,14 +20,15 @@ FASTER_THAN_PLANNED = 3.0
 def fill(need: Need) -> None:
     """Find a reserve for a post: the fleet's own spares first, then its pool, then whoever might do."""
     fleet, post = need.fleet, need.post
-    choice = choose(need, fleet.wishes.get(post.number))
+    named = fleet.wishes[post.number].uav if post.number in fleet.wishes else None
+    choice = choose(need, named)
     if choice is None and need.lost and not post.short and _take_back_a_proposed_relief(need):
-        choice = choose(need, fleet.wishes.get(post.number))
+        choice = choose(need, named)
     if isinstance(choice, Choice):
         _issue(need, choice)
     elif choice is None:
         post.short = need.why != "risk" and not need.pool_only
-        fleet.wishes.pop(post.number, None)
+        fleet.drop_wish(post.number, "none could be had")
 
 
 def choose(need: Need, named: str | None) -> Choice | lending.Pending | None:
@@ -74,6 +75,7 @@ def _issue(need: Need, choice: Choice) -> None:
     fleet, post, desk = need.fleet, need.post, need.fleet.desk
     by_hand = post.number in fleet.wishes
     fleet.wishes.pop(post.number, None)
+    fleet.unmet.pop(post.number, None)
     fleet.asks.pop(post.number, None)
     replaces = post.vacancy.uav if post.vacancy else post.holder
     if post.holder and (post.unaccounted or not post.watched):

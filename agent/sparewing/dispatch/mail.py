@@ -81,6 +81,7 @@ class Mail:
                 "clock": timestamp(desk.unix_time),
                 "cut_off": bool(peers.by_name) and peers.cut_off,
                 "knows": {scope.scope: scope.version for scope in self._needed} if peers.by_name else {},
+                "overtaken": self._authority.overtaken(self._scopes),
                 "wants": tuple(scope.scope for scope in self._needed if self._authority.wants(scope)),
                 "settings": desk.settings.chosen,
             }
@@ -158,6 +159,10 @@ class Mail:
                 self._authority.learn(scope, epoch)
                 if epoch == scope.epoch:
                     self._summary(scope, state)
+        for key, epoch in state.overtaken.items():
+            if (scope := self._scopes.get(key)) and epoch > scope.epoch:
+                self._authority.learn(scope, epoch)
+                self.politics = True
         for key, version in state.knows.items():
             if (scope := self._scopes.get(key)) and version != scope.version:
                 self.politics |= version[0] > scope.epoch

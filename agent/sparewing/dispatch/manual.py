@@ -4,7 +4,7 @@ from sparewing import actions
 from sparewing.dispatch import apart, launches, orders, posts, relief, reserves
 from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.ledger import Bystander, Post
-from sparewing.dispatch.scopes import Fleet
+from sparewing.dispatch.scopes import Fleet, Wish
 from sparewing.dispatch.settings import AUTO, OUT_OF_SERVICE, STOOD_DOWN
 from sparewing.dispatch.sight import is_able
 from sparewing.errors import ActionRefused
@@ -141,7 +141,7 @@ def _activate(fleet: Fleet, post: Post, uav: str | None) -> None:
     if resting:
         apart.forget(fleet, resting)
     post.hold = None
-    fleet.wishes[post.number] = uav
+    fleet.wishes[post.number] = Wish(uav, desk.now + desk.rules.expire_after)
 
 
 def _require_free(fleet: Fleet, uav: str) -> None:

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
 from pydantic import TypeAdapter
 
@@ -177,6 +177,13 @@ class Ask:
     """The one before went unanswered, so the post no longer waits for the pool."""
 
 
+class Wish(NamedTuple):
+    """The operator has sent a reserve to a post, and it is still to be found."""
+
+    uav: str | None
+    until: float
+
+
 class Fleet(Scope[FleetLedger]):
     record_type = Record[FleetLedger]
     ledger_type = FleetLedger
@@ -188,8 +195,9 @@ class Fleet(Scope[FleetLedger]):
         self.pool = pool
         self.members = self.config.uavs
         self.asks: dict[int, Ask] = {}
-        self.wishes: dict[int, str | None] = {}
-        """The posts to which the operator has sent a reserve that is still to be found, and the one named."""
+        self.wishes: dict[int, Wish] = {}
+        self.unmet: dict[int, tuple[str, float]] = {}
+        """Why a wish for a post came to nothing, and when."""
         self.repeated: dict[str, float] = {}
         """When each open order was last published."""
         self.announced: dict[int, tuple[PostState, str | None]] = {}
@@ -245,6 +253,11 @@ class Fleet(Scope[FleetLedger]):
         else:
             del self.pool.users[self]
         return True
+
+    def drop_wish(self, number: int, reason: str) -> None:
+        if self.wishes.pop(number, None):
+            self.unmet[number] = reason, self.desk.now
+            self.touch()
 
     def bystander(self, uav: str) -> Bystander | None:
         return next((bystander for bystander in self.ledger.bystanders if bystander.uav == uav), None)

@@ -8,6 +8,8 @@ from sparewing.dispatch.scopes import Concerns, Fleet
 from sparewing.dispatch.sight import is_able
 from sparewing.events import PostEvent, PostState
 
+UNMET_SHOWN_S = 300.0
+
 
 def describe(fleet: Fleet, post: Post) -> tuple[PostState, str]:
     order, vacancy = post.incoming, post.vacancy
@@ -46,7 +48,7 @@ def announce(fleet: Fleet) -> None:
                     reason=post.reason,
                 )
             )
-    concerns = _post_concerns(fleet)
+    concerns = _post_concerns(fleet) | _unmet_wishes(fleet)
     if fleet.minded:
         concerns |= _uav_concerns(fleet)
     fleet.set_concerns(concerns)
@@ -83,6 +85,17 @@ def _post_concerns(fleet: Fleet) -> Concerns:
             text = f"UAV {post.holder} at {name} needs a relief, and no reserve is left"
             concerns[f"no-relief:{key}"] = text, "warning"
     return concerns
+
+
+def _unmet_wishes(fleet: Fleet) -> Concerns:
+    return {
+        f"unmet:{fleet.name}/{number}": (
+            f"the reserve that the operator asked for at post {number} of {fleet.name} was not sent: {why}",
+            "warning",
+        )
+        for number, (why, since) in fleet.unmet.items()
+        if not fleet.past(since + UNMET_SHOWN_S)
+    }
 
 
 def _uav_concerns(fleet: Fleet) -> Concerns:
