@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 from sparewing.health.report import Cause, State
@@ -16,6 +16,8 @@ PostState = Literal[
     "waiting", "covered", "relieving", "filling", "vacant", "held", "unaccounted", "stood_down"
 ]
 
+_encode = json.JSONEncoder(allow_nan=False).encode
+
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
@@ -24,10 +26,10 @@ class Event:
     """Seconds since the first frame. Inside the core, until it is handed out, the core's clock."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {"event": self.event} | {field.name: getattr(self, field.name) for field in fields(self)}
+        return {"event": self.event} | vars(self)
 
     def to_json(self) -> str:
-        return json.dumps(self.to_dict(), allow_nan=False)
+        return _encode(self.to_dict())
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -61,7 +61,7 @@ async def test_a_broken_connection_sends_the_will_and_is_made_again(url):
         Client(url, "watcher", "#").up() as watcher,
         Client(url, "victim", will=Publish("state", b"offline", True)).up() as victim,
     ):
-        sock = victim._client._client.socket()
+        sock = victim._sender._client.socket()
         assert sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
         sock.shutdown(socket.SHUT_RDWR)
         await until(lambda: victim.states == [None, f"lost the broker at {url}", None])

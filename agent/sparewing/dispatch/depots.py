@@ -1,13 +1,14 @@
 """What the depots have said, and what they were heard to be told."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime
 
 from sparewing.config import Config
-from sparewing.protocol import MAX_EPOCH, Ack, Command, DepotState, Sortie
+from sparewing.protocol import MAX_EPOCH, Ack, Command, DepotState, Kind, Sortie
 
-MAX_TRACKED = 4096
-"""How many of the latest commands an acknowledgement can still be matched with."""
+TRACKED_OF_A_KIND = 4
+"""How many of each UAV's latest activations, and recalls, an acknowledgement can still be matched with."""
 MAX_OVERTAKING_S = 30.0
 """A state that is older than the one before by less has been overtaken; by more, a clock was set back."""
 MAX_BELIEVED_EPOCH = MAX_EPOCH // 2
@@ -49,6 +50,7 @@ class Depots:
         """For each UAV, the latest activation that another station sent and nobody cancelled."""
         self._members = config.uavs
         self._tracked: dict[str, _Tracked] = {}
+        self._latest: defaultdict[tuple[str, Kind], list[str]] = defaultdict(list)
 
     def of(self, uav: str) -> Depot | None:
         name = self._members[uav].depot
@@ -58,11 +60,13 @@ class Depots:
         depot = self.of(uav)
         return depot.sorties.get(uav) if depot else None
 
-    def track(self, id: str, uav: str, fleet: str, epoch: int = -1) -> None:
+    def track(self, id: str, kind: Kind, uav: str, fleet: str, epoch: int = -1) -> None:
         if id not in self._tracked:
             self._tracked[id] = _Tracked(self._members[uav].depot or "", fleet, epoch=epoch)
-            if len(self._tracked) > MAX_TRACKED:
-                del self._tracked[next(iter(self._tracked))]
+            latest = self._latest[uav, kind]
+            latest.append(id)
+            if len(latest) > TRACKED_OF_A_KIND:
+                del self._tracked[latest.pop(0)]
 
     def answer(self, id: str) -> Ack | None:
         """The furthest that the depot has said a command got."""
@@ -87,7 +91,7 @@ class Depots:
         return tracked.fleet
 
     def overhear(self, command: Command, fleet: str) -> None:
-        self.track(command.id, command.uav, fleet)
+        self.track(command.id, command.kind, command.uav, fleet)
         latest = self.overheard.get(command.uav)
         if command.kind == "recall":
             if latest and command.cancels in (None, latest.id):

@@ -25,7 +25,7 @@ def propose(fleet: Fleet, order: Order) -> None:
 def send(fleet: Fleet, order: Order) -> None:
     desk = fleet.desk
     order.stage, order.reason, order.since, order.issued = "sent", "", desk.now, round(desk.unix_time, 3)
-    desk.depots.track(order.id, order.uav, fleet.name, fleet.epoch)
+    desk.depots.track(order.id, order.kind, order.uav, fleet.name, fleet.epoch)
     remember(fleet, order)
     desk.sent[order.kind, order.why] += 1
     desk.outbox.emit(
@@ -49,7 +49,7 @@ def send(fleet: Fleet, order: Order) -> None:
 
 
 def remember(fleet: Fleet, order: Order) -> None:
-    fleet.desk.depots.track(order.id, order.uav, fleet.name)
+    fleet.desk.depots.track(order.id, order.kind, order.uav, fleet.name)
     activations = fleet.ledger.activations
     if order.kind == "activate" and order.id not in activations:
         activations.append(order.id)

@@ -231,7 +231,7 @@ class Fleet(Scope[FleetLedger]):
         if not fits:
             return self.blank()
         for order in ledger.orders():
-            self.desk.depots.track(order.id, order.uav, self.name)
+            self.desk.depots.track(order.id, order.kind, order.uav, self.name)
         return ledger
 
     def may_use(self, uav: str) -> bool:

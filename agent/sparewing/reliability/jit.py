@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -46,9 +47,26 @@ def _compile(function: F, **options: bool) -> F:
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or before
     try:
-        return cast(F, numba.njit(cache=folder is not None, error_model="numpy", **options)(function))
+        compiled = numba.njit(cache=folder is not None, error_model="numpy", **options)(function)
     finally:
         numba.config.CACHE_DIR = before
+    _load_without_compiler(getattr(compiled, "_cache", None))
+    return cast(F, compiled)
+
+
+def _load_without_compiler(cache: Any) -> None:
+    """Before it opens a cache, Numba imports all that it can compile, SciPy included: 0.4 s and 40 MB.
+
+    A cached kernel needs only the allocator. The names are private, so without them Numba does as it likes.
+    """
+
+    def load(signature: object, context: object) -> object:
+        rtsys.initialize(context)
+        with cache._guard_against_spurious_io_errors():
+            return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload") and hasattr(cache, "_guard_against_spurious_io_errors"):
+        cache.load_overload = load
 
 
 @functools.cache

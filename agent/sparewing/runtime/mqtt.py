@@ -17,6 +17,7 @@ from sparewing.config.station import MqttConfig
 from sparewing.output import Publish
 from sparewing.protocol import Will
 from sparewing.runtime.loop import cancel
+from sparewing.runtime.mqtt_sender import Sender
 from sparewing.runtime.sockets import why
 from sparewing.runtime.tls import client_context
 
@@ -71,9 +72,9 @@ class Connection:
         self._on_message = on_message
         self._on_state = on_state
         self._will = will
-        self._client: aiomqtt.Client | None = None
+        self._sender: Sender | None = None
         self._problem: str | None = "not tried yet"
-        self._in_flight: set[asyncio.Task[None]] = set()
+        self._all_sent = asyncio.Event()
         self._background: deque[Publish] = deque(maxlen=MAX_BACKGROUND)
         self._early: deque[aiomqtt.Message] = deque(maxlen=MAX_IN_FLIGHT)
         """What came before `on_state` could be told of the subscription."""
@@ -81,16 +82,15 @@ class Connection:
 
     @property
     def connected(self) -> bool:
-        return self._client is not None
+        return self._sender is not None
 
     def publish(self, message: Publish | Will) -> None:
         """Send now and in order, or not at all: a command must never go out late."""
-        if self._client is None or len(self._in_flight) >= MAX_IN_FLIGHT:
+        sender = self._sender
+        if sender and sender.in_flight < MAX_IN_FLIGHT and sender.send(message):
+            self._all_sent.clear()
+        else:
             self.dropped += 1
-            return
-        task = asyncio.create_task(self._send(self._client, message))
-        self._in_flight.add(task)
-        task.add_done_callback(self._sent)
 
     def publish_later(self, message: Publish) -> None:
         """Send when there is room, after an outage if need be. The oldest give way in a full queue."""
@@ -113,23 +113,14 @@ class Connection:
     async def _flush(self) -> None:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(FLUSH_S):
-                while self._in_flight:
-                    await asyncio.wait(self._in_flight)
-
-    async def _send(self, client: aiomqtt.Client, message: Publish | Will) -> None:
-        try:
-            await client.publish(message.topic, message.payload, qos=1, retain=message.retain)
-        except aiomqtt.MqttError:
-            self.dropped += 1
-
-    def _sent(self, task: asyncio.Task[None]) -> None:
-        self._in_flight.discard(task)
-        self.dropped += task.cancelled()
-        self._fill_window()
+                while self._sender and self._sender.in_flight:
+                    await self._all_sent.wait()
 
     def _fill_window(self) -> None:
-        while self._client and self._background and len(self._in_flight) < BACKGROUND_WINDOW:
+        while self._sender and self._background and self._sender.in_flight < BACKGROUND_WINDOW:
             self.publish(self._background.popleft())
+        if not (self._sender and self._sender.in_flight):
+            self._all_sent.set()
 
     async def _keep_connected(self) -> None:
         pause = FIRST_RETRY_S
@@ -154,7 +145,7 @@ class Connection:
             for topic, code in zip(self._subscriptions, codes, strict=False):
                 if getattr(code, "is_failure", False):
                     raise _Refused(topic)
-        self._client = client
+        self._sender = sender = Sender(client._client, self._fill_window)
         try:
             self._report(None)
             self._fill_window()
@@ -162,12 +153,12 @@ class Connection:
                 self._receive(self._early.popleft())
             await anext(client.messages)  # None is ever queued, so this only waits for the end.
         finally:
-            self._client = None
-            for task in self._in_flight:
-                task.cancel()
+            self._sender = None
+            self.dropped += sender.in_flight
+            self._all_sent.set()
 
     def _receive(self, message: aiomqtt.Message) -> None:
-        if self._client is None:
+        if self._sender is None:
             self._early.append(message)
             return
         with _logging_faults():

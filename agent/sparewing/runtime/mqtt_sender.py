@@ -1,0 +1,49 @@
+"""Publishes through the paho client inside an aiomqtt one.
+
+aiomqtt's own `publish` takes two tasks, a timer and four turns of the event loop for each message. A command
+would wait behind whatever else runs in those turns, and a thousand events would crowd out the telemetry.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+
+import paho.mqtt.client as paho
+
+from sparewing.output import Publish
+from sparewing.protocol import Will
+
+
+class Sender:
+    """For one connection, from the moment that it is made. All messages go at QoS 1."""
+
+    def __init__(self, client: paho.Client, on_acknowledged: Callable[[], None]) -> None:
+        self.in_flight = 0
+        self._client = client
+        self._on_acknowledged = on_acknowledged
+        self._loop = asyncio.get_running_loop()
+        self._write_when_ready = client.on_socket_register_write
+        client.on_socket_register_write = self._write_soon
+        client.on_publish = self._acknowledged
+
+    def send(self, message: Publish | Will) -> bool:
+        """Says whether the client took it."""
+        taken = self._client.publish(message.topic, message.payload, 1, message.retain).rc == paho.MQTT_ERR_SUCCESS
+        self.in_flight += taken
+        return taken
+
+    def _write_soon(self, *_: object) -> None:
+        # Not at once: paho deadlocks if a write fails inside one of its callbacks.
+        self._loop.call_soon(self._write)
+
+    def _write(self) -> None:
+        with contextlib.suppress(OSError):
+            self._client.loop_write()
+        # The socket is full or broken. aiomqtt waits for room, or meets the same error and hangs up.
+        if self._client.want_write() and (sock := self._client.socket()) and self._write_when_ready:
+            self._write_when_ready(self._client, None, sock)
+
+    def _acknowledged(self, *_: object) -> None:
+        self.in_flight -= 1
+        # paho holds its queue's lock here.
+        self._loop.call_soon(self._on_acknowledged)
