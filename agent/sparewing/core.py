@@ -82,7 +82,11 @@ class Core:
     @property
     def deadline(self) -> float:
         """Call `tick` by this time if nothing else happens."""
-        return min(self._overloaded_until, *[part.deadline for part in self._timed])
+        deadline = self._overloaded_until
+        for part in self._timed:
+            if (due := part.deadline) < deadline:
+                deadline = due
+        return deadline
 
     def receive(self, link: int, chunks: Sequence[tuple[bytes, Hashable]], now: float) -> Output:
         """Bytes from `config.links_of(station)[link]`, as (data, sender) pairs like those of `recvfrom`."""
@@ -255,6 +259,8 @@ def _needs_no_frames(config: Config, station: str) -> bool:
 def warm_up() -> None:
     """Compile or load every kernel and library that a live core uses."""
     heartbeat = mavlink.MAVLink_heartbeat_message(0, 0, 0, 0, 0, 3).pack(mavlink.MAVLink(None, 1, 1))
-    Core().receive(0, [(heartbeat, None)], 0.0)
+    core = Core()
+    core.receive(0, [(heartbeat, None)], 0.0)
+    core.tick(core.deadline)
     figures.warm_up()
     Learned("", (1.0,), 1.0).view()

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
     from sparewing.runtime.agent import Agent
 
-YOUNG_OBJECTS = 20_000
-"""How many new objects set off a collection while starting. With Python's 700 those take a fifth of it."""
+YOUNG_OBJECTS = 2000
+"""How many new objects set off a collection once it has started. A command may have to wait for one."""
 
 log = logging.getLogger(__name__)
 
@@ -29,9 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    usual_threshold = gc.get_threshold()
-    gc.set_threshold(YOUNG_OBJECTS)
-
     from sparewing.cli.render import EventPrinter
     from sparewing.config import load_config
     from sparewing.events import AlarmEvent, Event
@@ -59,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         agent.queue_drops["output"] = lambda: printer.dropped
         async with contextlib.AsyncExitStack() as exits:
             if await _start(agent, exits, stop):
-                gc.set_threshold(*usual_threshold)
+                gc.set_threshold(YOUNG_OBJECTS)
                 _introduce(agent)
                 await agent.wait(stop)
 

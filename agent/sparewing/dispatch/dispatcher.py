@@ -23,6 +23,7 @@ from sparewing.dispatch import (
     status,
 )
 from sparewing.dispatch.authority import Authority
+from sparewing.dispatch.bulletin import Bulletin
 from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.mail import Mail
 from sparewing.dispatch.peers import Peers
@@ -101,7 +102,8 @@ class Dispatcher:
         self._peers = Peers(desk)
         self._authority = Authority(desk, self._peers)
         self._tally = Tally(desk, self._peers)
-        self._mail = Mail(desk, self._peers, self._authority, self._tally, self._scopes)
+        self._bulletin = Bulletin(desk, self._peers, self._authority, self._tally, self._scopes)
+        self._mail = Mail(desk, self._peers, self._authority, self._tally, self._scopes, self._bulletin)
         self._views = Views(desk, self._peers, self._scopes)
         self._wanting: dict[Fleet, None] = {}
         self._put_off: dict[AnyScope, None] = {}
@@ -152,7 +154,7 @@ class Dispatcher:
             scope.touch()
         self.tick(now)
         manual.act(self._desk, self._fleets, action)
-        self._mail.urgent = bool(self._peers.by_name)
+        self._bulletin.urgent = bool(self._peers.by_name)
         self._scopes.touch_all()
         self._settle()
 
@@ -169,7 +171,7 @@ class Dispatcher:
             scope.commanding_since = None
         for fleet in self._fleets.values():
             fleet.repeated.clear()
-        self._mail.politics = self._mail.news = self._mail.urgent = True
+        self._mail.politics = self._bulletin.news = self._bulletin.urgent = True
         self._scopes.touch_all()
         self._settle()
 
@@ -180,7 +182,7 @@ class Dispatcher:
     def set_figures(self, figures: Figures, now: float) -> None:
         desk = self._desk
         was_at_risk, desk.figures = desk.at_risk, figures
-        self._mail.news = True
+        self._bulletin.news = True
         self._begin(now)
         if desk.at_risk != was_at_risk:
             for fleet in self._fleets.values():
@@ -209,8 +211,8 @@ class Dispatcher:
         return desk
 
     def _settle(self) -> None:
-        desk, mail = self._desk, self._mail
-        if mail.politics:
+        desk, bulletin = self._desk, self._bulletin
+        if self._mail.politics:
             self._decide_authority()
         if desk.touched:
             reviewed: dict[AnyScope, None] = {}
@@ -218,14 +220,13 @@ class Dispatcher:
             while desk.touched:
                 reviewed |= dict.fromkeys(self._review_touched(served))
             self._record(list(reviewed))
-        if desk.now >= mail.deadline:
-            mail.publish_state()
+        if desk.now >= bulletin.deadline:
+            bulletin.tick()
         self._politics_due = min(self._peers.deadline, self._authority.deadline)
-        self._deadline = min(desk.due, mail.deadline, self._politics_due)
+        self._deadline = min(desk.due, bulletin.deadline, self._politics_due)
 
     def _decide_authority(self) -> None:
-        desk, mail = self._desk, self._mail
-        mail.politics = False
+        desk, self._mail.politics = self._desk, False
         held = [scope.held for scope in self._scopes.all]
         if self._authority.decide(self._scopes.all):
             self._scopes.touch_all()
@@ -235,7 +236,7 @@ class Dispatcher:
                 elif pool.holder is None:
                     desk.sight.lose_lender(pool.name)
         if held != [scope.held for scope in self._scopes.all]:
-            mail.news = mail.urgent = True
+            self._bulletin.news = self._bulletin.urgent = True
         self._tally.count_stations()
         status.announce_stations(desk, self._peers)
 
@@ -279,7 +280,7 @@ class Dispatcher:
             else:
                 self._tally.count_pool(scope)
             if scope.minded and not self._desk.rehearsal and scope.write():
-                self._mail.news = True
+                self._bulletin.news = True
                 if scope.commanding and self._peers.by_name:
                     scope.publish()
 
@@ -330,4 +331,4 @@ class Dispatcher:
             if uav in uavs:
                 fleet.touch()
                 report = self._desk.sight.report(uav)
-                self._mail.urgent |= pool.held and not fleet.minded and (is_lost(report) or report.leaving)
+                self._bulletin.urgent |= pool.held and not fleet.minded and (is_lost(report) or report.leaving)

@@ -1,9 +1,8 @@
-"""MQTT in and out: what a message changes, and this station's own state."""
-
-import math
+"""What a message from the broker changes."""
 
 from sparewing.dispatch import lending, manual
 from sparewing.dispatch.authority import Authority
+from sparewing.dispatch.bulletin import Bulletin
 from sparewing.dispatch.depots import is_fencing, is_overtaken
 from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.peers import Peers
@@ -18,7 +17,6 @@ from sparewing.protocol import (
     Reply,
     Request,
     StationState,
-    timestamp,
 )
 
 
@@ -36,60 +34,19 @@ class Mail:
         authority: Authority,
         tally: Tally,
         scopes: Scopes,
+        bulletin: Bulletin,
     ) -> None:
         self._desk, self._peers, self._authority, self._tally = desk, peers, authority, tally
         self._fleets, self._pools = scopes.fleets, scopes.pools
-        self._scopes = scopes.by_key
+        self._scopes, self._bulletin = scopes.by_key, bulletin
         self._served: dict[str, list[AnyScope]] = {name: [] for name in desk.config.depots}
         for scope in scopes.all:
             if scope.config.depot:
                 self._served[scope.config.depot].append(scope)
-        self._needed = [
-            scope
-            for scope in self._scopes.values()
-            if desk.station in scope.stations
-            or (isinstance(scope, Fleet) and scope.pool and desk.station in scope.pool.stations)
-        ]
+        self._needed = scopes.needed
         self._root = desk.topics.root
-        self._published = -math.inf
-        self._state: StationState | None = None
-        self.news = True
-        """The state may have changed since it was published."""
-        self.urgent = False
-        """The other stations are waiting to hear of the change."""
         self.politics = False
         """Who holds what may have to change."""
-
-    @property
-    def deadline(self) -> float:
-        if self._desk.rehearsal or not self._peers.connected or not (self._peers.by_name or self.news):
-            return math.inf
-        return -math.inf if self.urgent else self._published + self._desk.rules.heartbeat
-
-    def publish_state(self) -> None:
-        desk, peers, tally = self._desk, self._peers, self._tally
-        held = [scope for scope in self._needed if scope.held]
-        if self.news or self._state is None:
-            self._state = StationState.model_construct(
-                online=True,
-                fleets={s.name: tally.fleet_summary(s) for s in held if isinstance(s, Fleet)},
-            )
-        state = self._state.model_copy(
-            update={
-                "epochs": {scope.scope: scope.epoch for scope in held},
-                "pools": {s.name: tally.pool_summary(s) for s in held if isinstance(s, Pool)},
-                "clock": timestamp(desk.unix_time),
-                "cut_off": bool(peers.by_name) and peers.cut_off,
-                "knows": {scope.scope: scope.version for scope in self._needed} if peers.by_name else {},
-                "overtaken": self._authority.overtaken(self._scopes),
-                "wants": tuple(scope.scope for scope in self._needed if self._authority.wants(scope)),
-                "settings": desk.settings.chosen,
-            }
-        )
-        payload = state.encode()
-        peers.sent(payload)
-        desk.outbox.publish(desk.topics.station_state(desk.station), payload, retain=True)
-        self._published, self.news, self.urgent = desk.now, False, False
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         desk = self._desk
@@ -140,7 +97,7 @@ class Mail:
             self.politics |= peers.in_touch != was_in_touch
         elif not StationState.decode(payload).online:
             # The will of an earlier connection has overwritten the retained state.
-            self.news = True
+            self._bulletin.news = True
 
     def _station_state(self, name: str, state: StationState, retained: bool) -> None:
         desk, peer = self._desk, self._peers.by_name[name]

@@ -300,6 +300,13 @@ class Scopes:
         }
         self.all: list[AnyScope] = [*self.fleets.values(), *self.pools.values()]
         self.by_key = {scope.scope: scope for scope in self.all}
+        self.needed = [
+            scope
+            for scope in self.all
+            if desk.station in scope.stations
+            or (isinstance(scope, Fleet) and scope.pool and desk.station in scope.pool.stations)
+        ]
+        """Those that this station may hold, or may lend to."""
         self._desk = desk
         if not desk.rehearsal:
             # So that no command waits for a validator to be built.

@@ -115,7 +115,7 @@ class Monitor:
         return last_position(self.watch[self.watch.row_of[uav]])
 
     def trusted_position(self, uav: str) -> Position | None:
-        return position(*self.watch[self.watch.row_of[uav]].trusted)
+        return position(*self.watch[self.watch.row_of[uav]].trusted.tolist())
 
     def clear(self, uav: str, now: float) -> None:
         row = self.watch.row_of[uav]

@@ -1,6 +1,8 @@
 """Failure rates: the nominal one, learned for each airframe, and the live one of each UAV."""
 
+import functools
 import json
+import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -19,7 +21,7 @@ HIGHEST_RATE = 1e6
 """Stands for a diagram that has failed, whose true rate is infinite."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Learned:
     """The Gamma posterior of one airframe's nominal rate."""
 
@@ -34,11 +36,15 @@ class Learned:
     def rate(self) -> float:
         return (sum(self.prior) * self.prior_hours + self.failures) / (self.prior_hours + self.exposure_hours)
 
-    @property
+    @functools.cached_property
     def parts(self) -> tuple[float, ...]:
         """The learned rate, shared out as the configured one is."""
         total, rate = sum(self.prior), self.rate
         return tuple(rate * part / total for part in self.prior) if total else (rate, 0.0, 0.0)
+
+    @functools.cached_property
+    def by_part(self) -> Mapping[str, float]:
+        return dict(zip(PARTS, self.parts, strict=True))
 
     def view(self) -> AirframeView:
         from scipy.special import gammaincinv  # Slow to load, and only a display needs it.
@@ -63,9 +69,7 @@ class RateModel:
     horizon_hours: float
 
     def rate(self, coefficients: Sequence[float], causes: Iterable[Cause | None]) -> float:
-        parts = [
-            part * coefficient for part, coefficient in zip(self.learned.parts, coefficients, strict=True)
-        ]
+        parts = list(map(operator.mul, self.learned.parts, coefficients))
         if self.diagram:
             parts[HARDWARE] = self.hardware_rate(coefficients[HARDWARE], self.failed_elements(causes))
         return sum(parts)

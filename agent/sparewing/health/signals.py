@@ -50,7 +50,7 @@ def smoothed(usual: float, value: float, passed_s: float, over_s: float) -> floa
 @kernel_part
 def larger(a: float, b: float) -> float:
     """The larger of those that are known."""
-    return a if a > b or np.isnan(b) else b
+    return a if a > b or math.isnan(b) else b
 
 
 @kernel_part

@@ -6,15 +6,40 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparewing.alarms import Alarms
+from sparewing.health.signals import larger
 from sparewing.health.watch import Watch
+from sparewing.reliability.jit import lean_kernel
+from sparewing.telemetry.records import Records
 
 Mask = NDArray[np.bool_]
+
+
+@lean_kernel
+def find_silent(
+    uavs: Records, all_limits: Records, grace_from: float, now: float, rows: NDArray[np.int64]
+) -> tuple[int, float]:
+    """List in `rows` whose time has run out. Returns their number, and when the next one's will."""
+    count, deadline = 0, np.inf
+    for row in range(len(uavs)):
+        u = uavs[row]
+        if u.heard:
+            limits = all_limits[u.airframe]
+            until = larger(
+                larger(u.heard_at, grace_from) + limits.silent_after,
+                u.brief_at + limits.high_latency_silent_after,
+            )
+            if until <= now:
+                rows[count], count = row, count + 1
+            else:
+                deadline = min(deadline, until)
+    return count, deadline
 
 
 class Silence:
     def __init__(self, watch: Watch, alarms: Alarms) -> None:
         self._watch = watch
         self._alarms = alarms
+        self._limits = watch.health_limits
         self._grace_from = -math.inf
         self.excused: dict[int, float] = {}
         """The rows that are quiet because the station is deaf, each with the time to look at it again."""
@@ -22,13 +47,11 @@ class Silence:
         """Nobody falls silent before it. Frames put silences off, so it may come early."""
 
     def heard(self, row: int, now: float) -> None:
-        limits = self._watch.limits[self._watch[row].airframe]
-        self.deadline = min(
-            self.deadline, now + min(limits["silent_after"], limits["high_latency_silent_after"])
-        )
+        limits = self._limits[self._watch[row].airframe]
+        self.deadline = min(self.deadline, now + limits.silent_after, now + limits.high_latency_silent_after)
         for other, again in self.excused.items():
             if again == math.inf:
-                self.excused[other] = now + limits["silent_after"]
+                self.excused[other] = now + limits.silent_after
         if self.excused.pop(row, None) is not None and not self.excused:
             self._alarms.clear("deaf", now)
 
@@ -36,15 +59,17 @@ class Silence:
         """The agent was not listening, so everyone's time starts again."""
         self._grace_from = now
         for row in self.excused:
-            self.excused[row] = now + self._watch.limits["silent_after"][self._watch[row].airframe]
+            self.excused[row] = now + self._limits[self._watch[row].airframe].silent_after
 
     def check(self, now: float) -> list[int]:
         """Mark who is no longer heard, and return the rows whose silence or excuse changed."""
         uavs, limits = self._watch.uavs, self._watch.limits
+        rows = np.empty(len(uavs), np.int64)
+        count, self.deadline = find_silent(uavs, limits, self._grace_from, now, rows)
+        if not (count or self.excused):
+            return []
         silent_after = limits["silent_after"][uavs["airframe"]]
-        brief_until = uavs["brief_at"] + limits["high_latency_silent_after"][uavs["airframe"]]
-        until = np.fmax(np.fmax(uavs["heard_at"], self._grace_from) + silent_after, brief_until)
-        changed = np.flatnonzero(uavs["heard"] & (until <= now)).tolist()
+        changed: list[int] = rows[:count].tolist()
         doubted = [row for row in changed if uavs["flying"][row]]
         doubted += [row for row, again in self.excused.items() if again <= now]
         # All are judged against the same witnesses, before any is marked.
@@ -57,7 +82,7 @@ class Silence:
         uavs["heard"][changed] = False
         if doubted and not self.excused:
             self._alarms.clear("deaf", now)
-        self.deadline = min([float(until[uavs["heard"]].min(initial=math.inf)), *self.excused.values()])
+        self.deadline = min([self.deadline, *self.excused.values()])
         return changed
 
     def _excuse(self, row: int, silent_after: NDArray[np.float64], now: float) -> float:

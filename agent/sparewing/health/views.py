@@ -1,5 +1,6 @@
 """Each UAV's row for a snapshot, built only when it is read, from copies that never change."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from sparewing.health.record import Uav
 from sparewing.health.report import Report
 from sparewing.health.rule import Level
 from sparewing.health.rules import RULES
+from sparewing.health.signals import larger
 from sparewing.health.stress import HARDWARE, PARTS, STRESSES, Zone, is_inside
 from sparewing.health.verdict import describe, holding
 from sparewing.snapshot import Factor, UavView
@@ -41,14 +43,14 @@ class OnDemand(Sequence[T]):
 
 
 def known(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
+    return value if math.isfinite(value) else None
 
 
 def position(lat_deg: float, lon_deg: float, altitude_m: float) -> Position | None:
     return (
         None
         if math.isnan(lat_deg)
-        else Position(round(float(lat_deg), 7), round(float(lon_deg), 7), known(altitude_m))
+        else Position(round(lat_deg * 1e7) / 1e7, round(lon_deg * 1e7) / 1e7, known(altitude_m))
     )
 
 
@@ -73,15 +75,16 @@ class UavViews:
     zones: Records
     corners: Floats
 
+    @functools.cached_property
+    def _coefficients(self) -> list[list[float]]:
+        return self.records["coefficients"].tolist()  # type: ignore[no-any-return]
+
     def build(self, row: int) -> UavView:
         u, report = fields_of(Uav, self.records, row), self.reports[row]
         airframe = self.airframes[u.airframe]
         model = self.models.get(airframe)
         causes = [rule.cause for rule in holding(u.faults)] if u.faults else []
-        coefficients = u.coefficients.tolist()
-        age_s = known(
-            min(self.now - u.heard_at, self.now - u.brief_at, key=lambda age: age if age >= 0 else math.inf)
-        )
+        coefficients = self._coefficients[row]
         stressed = coefficients != [1, 1, 1] or causes or report.resistance is not None
         return UavView(
             id=report.uav,
@@ -95,9 +98,9 @@ class UavViews:
             heading_deg=known(u.yaw_deg % 360),
             battery_percent=known(u.percent) if report.heard else None,
             battery_left_s=known(max(0.0, u.leave_by - self.now)) if report.heard else None,
-            age_s=age_s,
+            age_s=known(self.now - larger(u.heard_at, u.brief_at)),
             rate=model.rate(coefficients, causes) if model else 0.0,
-            nominal=dict(zip(PARTS, model.learned.parts, strict=True)) if model else {},
+            nominal=model.learned.by_part if model else {},
             factors=tuple(self._factors(u, model)) if stressed else (),
             status_text=self.texts.get(row),
         )

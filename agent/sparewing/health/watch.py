@@ -61,8 +61,8 @@ class Watch:
     def __init__(self, config: Config | None) -> None:
         self.airframes: list[str | None] = [None, *(config.airframes if config else ())]
         """By a record's `airframe`. None stands for the UAVs that are not configured."""
-        limits = [config.limits_of(name) if config else HealthLimits() for name in self.airframes]
-        self.limits = np.array([_limits_row(each) for each in limits], LIMITS)
+        self.health_limits = [config.limits_of(name) if config else HealthLimits() for name in self.airframes]
+        self.limits = np.array([_limits_row(each) for each in self.health_limits], LIMITS)
         self.zones, self.corners = _zone_tables(config.hazards.values() if config else ())
         self.ids: list[str] = []
         self.row_of: dict[str, int] = {}
@@ -88,7 +88,9 @@ class Watch:
 
     def __getitem__(self, row: int) -> Uav:
         """Good until the next UAV is added."""
-        return fields_of(Uav, self._records, row)
+        if row not in self._views:
+            self._views[row] = fields_of(Uav, self._records, row)
+        return self._views[row]
 
     def add(self, network: str | None, system: int) -> int:
         row = len(self.ids)
@@ -141,6 +143,7 @@ class Watch:
     def _grow(self, more: int) -> None:
         raw = np.concatenate([self._records.view(np.uint8), np.tile(BLANK.view(np.uint8), more)])
         self._records = raw.view(UAV)
+        self._views: dict[int, Uav] = {}
         self._readings = raw.view(np.float64).reshape(len(self._records), -1)
         self._recent = np.vstack([self._recent, np.zeros((more, SEQUENCE_NUMBERS), np.int64)])
         self._paths = np.vstack([self._paths, np.zeros((more, self._paths.shape[1]), bool)])

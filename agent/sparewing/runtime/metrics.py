@@ -1,13 +1,14 @@
 """Prometheus metrics. Each scrape is made from one snapshot, so no label outlives what it names."""
 
+import functools
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import product
 from typing import get_args
 
 from prometheus_client import ProcessCollector, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
 
 from sparewing import __version__
 from sparewing.config import Config
@@ -17,7 +18,7 @@ from sparewing.runtime.http_source import Status
 from sparewing.snapshot import Figures, Snapshot, UavView
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-SAMPLES_A_PIECE = 25
+SAMPLES_A_PIECE = 100
 HOUR_S = 3600.0
 STATES: tuple[State, ...] = get_args(State)
 UNCOVERED: tuple[PostState, ...] = ("vacant", "filling", "held")
@@ -175,26 +176,26 @@ def _group(config: Config, snapshot: Snapshot, figures: Figures) -> Iterator[Fam
     yield posts("posts_unaccounted", "Posts whose holder the agent does not know.", ("unaccounted",))
 
 
-class _Piece(Collector):
-    def __init__(self, metric: Metric) -> None:
-        self._metric = metric
-
-    def collect(self) -> list[Metric]:
-        return [self._metric]
-
-
 def _pieces(family: Family) -> Iterator[bytes]:
-    """The library writes a family in one go, which for 5,000 samples is too long to hold the interpreter."""
+    """The library writes a family in one go, and takes a tenth of a second over 1,000 UAVs."""
     name, words, labels, rows = family
-    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-    metric = kind(f"sparewing_{name}", words, labels=labels)
-    piece = _Piece(metric)
-    heading = generate_latest(piece)
-    yield heading
+    name, kind = f"sparewing_{name}", "counter" if name.endswith("_total") else "gauge"
+    pairs = ",".join(f'{label}="%s"' for label in labels)
+    start = f"{name}{{{pairs}}} " if labels else f"{name} "
+    lines = [f"# HELP {name} {words}\n# TYPE {name} {kind}\n"]
     for values, value in rows:
         if value is not None:
-            metric.add_metric(values, value)
-        if len(metric.samples) == SAMPLES_A_PIECE:
-            yield generate_latest(piece).removeprefix(heading)
-            metric.samples.clear()
-    yield generate_latest(piece).removeprefix(heading)
+            lines.append(f"{start % tuple(map(_escaped, values))}{_number(value)}\n")
+        if len(lines) == SAMPLES_A_PIECE:
+            yield "".join(lines).encode()
+            lines.clear()
+    yield "".join(lines).encode()
+
+
+@functools.lru_cache(maxsize=4096)
+def _escaped(value: str) -> str:
+    return value.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
+
+
+def _number(value: float) -> str:
+    return repr(float(value)) if math.isfinite(value) else floatToGoString(value)  # type: ignore[no-untyped-call]

@@ -75,6 +75,7 @@ class Connection:
         self._sender: Sender | None = None
         self._problem: str | None = "not tried yet"
         self._all_sent = asyncio.Event()
+        self._receiving = False
         self._background: deque[Publish] = deque(maxlen=MAX_BACKGROUND)
         self._early: deque[aiomqtt.Message] = deque(maxlen=MAX_IN_FLIGHT)
         """What came before `on_state` could be told of the subscription."""
@@ -86,11 +87,9 @@ class Connection:
 
     def publish(self, message: Publish | Will) -> None:
         """Send now and in order, or not at all: a command must never go out late."""
-        sender = self._sender
-        if sender and sender.in_flight < MAX_IN_FLIGHT and sender.send(message):
-            self._all_sent.clear()
-        else:
-            self.dropped += 1
+        self._send(message)
+        if self._sender and not self._receiving:
+            self._sender.write()
 
     def publish_later(self, message: Publish) -> None:
         """Send when there is room, after an outage if need be. The oldest give way in a full queue."""
@@ -116,9 +115,16 @@ class Connection:
                 while self._sender and self._sender.in_flight:
                     await self._all_sent.wait()
 
+    def _send(self, message: Publish | Will) -> None:
+        sender = self._sender
+        if sender and sender.in_flight < MAX_IN_FLIGHT and sender.send(message):
+            self._all_sent.clear()
+        else:
+            self.dropped += 1
+
     def _fill_window(self) -> None:
         while self._sender and self._background and self._sender.in_flight < BACKGROUND_WINDOW:
-            self.publish(self._background.popleft())
+            self._send(self._background.popleft())
         if not (self._sender and self._sender.in_flight):
             self._all_sent.set()
 
@@ -140,12 +146,13 @@ class Connection:
             await asyncio.sleep(pause)
 
     async def _serve(self, client: aiomqtt.Client) -> None:
+        sender = Sender(client._client, self._fill_window)
         if self._subscriptions:
             codes = await client.subscribe([(topic, 1) for topic in self._subscriptions])
             for topic, code in zip(self._subscriptions, codes, strict=False):
                 if getattr(code, "is_failure", False):
                     raise _Refused(topic)
-        self._sender = sender = Sender(client._client, self._fill_window)
+        self._sender = sender
         try:
             self._report(None)
             self._fill_window()
@@ -161,8 +168,10 @@ class Connection:
         if self._sender is None:
             self._early.append(message)
             return
+        self._receiving = True
         with _logging_faults():
             self._on_message(message.topic.value, message.payload, bool(message.retain))
+        self._receiving = False
 
     def _report(self, problem: str | None) -> None:
         if problem != self._problem:

@@ -5,7 +5,6 @@ would wait behind whatever else runs in those turns, and a thousand events would
 """
 
 import asyncio
-import contextlib
 from collections.abc import Callable
 
 import paho.mqtt.client as paho
@@ -22,26 +21,21 @@ class Sender:
         self._client = client
         self._on_acknowledged = on_acknowledged
         self._loop = asyncio.get_running_loop()
-        self._write_when_ready = client.on_socket_register_write
-        client.on_socket_register_write = self._write_soon
+        client.on_socket_register_write = lambda *_: self._loop.call_soon(self.write)
         client.on_publish = self._acknowledged
 
     def send(self, message: Publish | Will) -> bool:
-        """Says whether the client took it."""
+        """Says whether the client took it. It is written in the next turn of the loop, or by `write`."""
         taken = self._client.publish(message.topic, message.payload, 1, message.retain).rc == paho.MQTT_ERR_SUCCESS
         self.in_flight += taken
         return taken
 
-    def _write_soon(self, *_: object) -> None:
-        # Not at once: paho deadlocks if a write fails inside one of its callbacks.
-        self._loop.call_soon(self._write)
-
-    def _write(self) -> None:
-        with contextlib.suppress(OSError):
-            self._client.loop_write()
-        # The socket is full or broken. aiomqtt waits for room, or meets the same error and hangs up.
-        if self._client.want_write() and (sock := self._client.socket()) and self._write_when_ready:
-            self._write_when_ready(self._client, None, sock)
+    def write(self) -> None:
+        """Never from within one of paho's callbacks, where a write that fails would deadlock it."""
+        self._client.loop_write()
+        if self._client.want_write() and (sock := self._client.socket()):
+            # aiomqtt removes this writer when all is written, or the socket closes.
+            self._loop.add_writer(sock.fileno(), self._client.loop_write)
 
     def _acknowledged(self, *_: object) -> None:
         self.in_flight -= 1

@@ -1,5 +1,7 @@
 """The records that kernels work on are declared as classes, so that each field has a name and a type."""
 
+import ctypes
+import functools
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -40,21 +42,26 @@ def new_records(dtype: np.dtype[np.void], count: int) -> Records:
     return records
 
 
-class _Fields:
-    """Several times quicker than `numpy.record`."""
+@functools.cache
+def _structure(dtype: np.dtype[np.void]) -> Any:
+    """The same layout for `ctypes`, which reads a field ten times faster than numpy, as a Python number."""
+    fields, members = [], {}
+    for name in dtype.names or ():
+        field = dtype[name]
+        fields.append((f"_{name}" if field.shape else name, np.ctypeslib.as_ctypes_type(field)))
+        if field.shape:
+            members[name] = _array_field(name)
+    structure = type("Record", (ctypes.Structure,), members | {"_fields_": fields})
+    assert ctypes.sizeof(structure) == dtype.itemsize
+    return structure
 
-    __slots__ = ("_record",)
 
-    def __init__(self, record: Any) -> None:
-        object.__setattr__(self, "_record", record)
-
-    def __getattr__(self, name: str) -> Any:
-        return self._record[name]
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        self._record[name] = value
+def _array_field(name: str) -> Any:
+    return functools.cached_property(lambda view: view.records[view.row][name])
 
 
 def fields_of(declaration: type[T], records: Records, row: int) -> T:
     """One record, whose fields Python reads and writes as attributes, as kernels do."""
-    return cast(T, _Fields(records[row]))
+    view = _structure(records.dtype).from_buffer(records.view(np.uint8), row * records.itemsize)
+    view.records, view.row = records, row
+    return cast(T, view)

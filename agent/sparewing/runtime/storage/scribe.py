@@ -11,14 +11,14 @@ import sqlite3
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent import futures
 from pathlib import Path
+from typing import NamedTuple
 
 from sparewing.errors import InputError
-from sparewing.events import Event
+from sparewing.events import CommandEvent, Event
 from sparewing.output import Output, Publish
 from sparewing.runtime.clock import Clock
-from sparewing.runtime.loop import cancel
 from sparewing.runtime.sockets import why
 from sparewing.runtime.storage.journal import (
     FILE_NAME,
@@ -32,6 +32,8 @@ from sparewing.runtime.storage.journal import (
 
 PATIENCE_S = 0.5
 """The longest that a message waits for the disk."""
+RIGHT_OF_WAY_S = 0.01
+"""For this long the whole event loop waits with a new command, so that no other work gets in front of it."""
 RETRY_S = 1.0
 PRUNE_EVERY_S = 10.0
 STOP_TIMEOUT_S = 5.0
@@ -39,6 +41,14 @@ MAX_WAITING_EVENTS = 20_000
 FAILURES = (OSError, sqlite3.Error, JournalInUse, InputError)
 
 log = logging.getLogger(__name__)
+
+
+class _Write(NamedTuple):
+    job: futures.Future[None]
+    events: list[tuple[float, Event]]
+    revision: int
+    whole: bool
+    began: float
 
 
 class Scribe:
@@ -55,7 +65,7 @@ class Scribe:
         self.dropped = 0
         """Events that were given up while the journal was behind."""
         self._disk = _Disk(directory, retention)
-        self._thread = ThreadPoolExecutor(1, "sparewing-journal")
+        self._thread = futures.ThreadPoolExecutor(1, "sparewing-journal")
         self._clock = clock
         self._publish = publish
         self._on_trouble = on_trouble
@@ -67,9 +77,10 @@ class Scribe:
         self._held: deque[tuple[int, float, Sequence[Publish]]] = deque()
         """Messages, with the revision of the state that they wait for and the time that they give up."""
         self._timer: asyncio.TimerHandle | None = None
-        self._work = asyncio.Event()
         self._idle = asyncio.Event()
-        self._task: asyncio.Task[None] | None = None
+        self._running = False
+        self._writing: _Write | None = None
+        self._next_write: asyncio.TimerHandle | None = None
 
     async def load(self) -> dict[str, str]:
         """Take the folder, and read what is kept there. A disk that fails is no reason not to start."""
@@ -77,7 +88,8 @@ class Scribe:
         return dict(self._state)
 
     def start(self) -> None:
-        self._task = asyncio.create_task(self._keep_writing())
+        self._running = True
+        self._begin(whole=False)
 
     def submit(self, output: Output) -> None:
         if output.records:
@@ -94,10 +106,13 @@ class Scribe:
             self._trim()
         if output.records or output.events:
             self._idle.clear()
-            self._work.set()
+            if self._running and not (self._writing or self._trouble):
+                self._begin(whole=False)
         if output.messages:
             self._held.append((self._revision, time.monotonic() + PATIENCE_S, output.messages))
             self._release()
+            if any(isinstance(event, CommandEvent) for event in output.events):
+                self._hurry()
 
     async def flush(self) -> None:
         """Wait until all that was submitted is written, or has failed to be."""
@@ -106,12 +121,11 @@ class Scribe:
                 await self._idle.wait()
 
     async def close(self) -> None:
-        await cancel(self._task)
-        if self._task:
-            # The task may have been cut short in a write, so the last one replaces the whole state.
-            self._task = asyncio.create_task(self._write(whole=True))
-            await asyncio.wait([self._task], timeout=STOP_TIMEOUT_S)
-            await cancel(self._task)
+        if self._running:
+            self._running = False
+            # A write may still be under way, and may fail, so the last one replaces the whole state.
+            await asyncio.wait([self._begin(whole=True)], timeout=STOP_TIMEOUT_S)
+            self._writing = None
             self._committed = self._revision
             self._release()
         await asyncio.wait([asyncio.wrap_future(self._thread.submit(self._disk.close))], timeout=PATIENCE_S)
@@ -138,38 +152,60 @@ class Scribe:
         if changed:
             self._on_trouble(trouble)
 
-    async def _keep_writing(self) -> None:
-        await self._write(whole=False)
-        while True:
-            if self._trouble:
-                await asyncio.sleep(RETRY_S)
-            else:
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(PRUNE_EVERY_S):
-                        await self._work.wait()
-            await self._write(whole=self._trouble is not None)
+    def _hurry(self) -> None:
+        until = time.monotonic() + RIGHT_OF_WAY_S
+        while self._held and (write := self._writing):
+            done, _ = futures.wait([write.job], until - time.monotonic())
+            # A failure is reported from the loop, and not in the middle of the core's step.
+            if not done or write.job.exception():
+                return
+            self._finish(write)
 
-    async def _write(self, *, whole: bool) -> None:
+    def _begin(self, *, whole: bool) -> asyncio.Future[None]:
+        if self._next_write:
+            self._next_write.cancel()
         changes: Mapping[str, str | None] = dict(self._state) if whole else self._changes
-        events, revision, began = list(self._events), self._revision, time.monotonic()
-        self._changes = {}
+        events, self._changes = list(self._events), {}
         self._events.clear()
-        self._work.clear()
         job = self._thread.submit(self._disk.write, changes, events, self._clock.unix_time(), whole)
-        try:
-            await asyncio.shield(asyncio.wrap_future(job))
-        except FAILURES as error:
-            self._events.extendleft(reversed(events))
+        write = self._writing = _Write(job, events, self._revision, whole, time.monotonic())
+
+        def ended(future: asyncio.Future[None]) -> None:
+            future.exception()  # So that asyncio does not log it as overlooked.
+            self._finish(write)
+
+        future = asyncio.wrap_future(job)
+        future.add_done_callback(ended)
+        return future
+
+    def _finish(self, write: _Write) -> None:
+        if write is not self._writing:
+            return
+        if error := write.job.exception():
+            self._events.extendleft(reversed(write.events))
             self._trim()
             self._report(why(error) if isinstance(error, OSError) else str(error))
         else:
-            self._committed = revision
+            self._committed = write.revision
             # One quick write of everything ends the trouble. What changed meanwhile goes with the next.
-            if self._trouble and whole and time.monotonic() - began < PATIENCE_S:
+            if self._trouble and write.whole and time.monotonic() - write.began < PATIENCE_S:
                 self._report(None)
             self._release()
-        if self._trouble or not self._work.is_set():
-            self._idle.set()
+        # A report steps the core, and a command from that may have finished this write already.
+        if write is self._writing:
+            self._writing = None
+            self._plan()
+
+    def _plan(self) -> None:
+        if not self._running:
+            return
+        if not self._trouble and (self._changes or self._events):
+            self._begin(whole=False)
+            return
+        self._idle.set()
+        self._next_write = asyncio.get_running_loop().call_later(
+            RETRY_S if self._trouble else PRUNE_EVERY_S, lambda: self._begin(whole=self._trouble is not None)
+        )
 
 
 class _Disk:
