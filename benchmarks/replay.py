@@ -39,7 +39,7 @@ def mission_log(frames: int) -> Iterator[bytes]:
 
 
 def looped_log(frames: int) -> Iterator[bytes]:
-    """The recorded fleet log, over and over: ten boots and three losses in every five minutes."""
+    """The recorded fleet log, over and over. At each seam, all that still fly seem to restart in the air."""
     pairs = records(flight("fleet"))
     length = pairs[-1][0] - pairs[0][0] + 250_000
     for loop in range(-(-frames // len(pairs))):

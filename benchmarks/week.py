@@ -78,7 +78,7 @@ def main() -> None:
         "memory from day 2 to day 7",
         f"{memory[-1] - memory[1]:+.1f} MB",
         "flat",
-        memory[-1] < 1.02 * memory[1],
+        memory[-1] < 1.01 * memory[1],
     )
     row("recordings at most", f"{max(recorded):.0f} MB", "200", max(recorded) <= LIMITS.max_size / MB)
 

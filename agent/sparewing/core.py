@@ -101,9 +101,9 @@ class Core:
         self._bad_bytes += frames.bad_bytes
         times, index = frames.table["t"], 0
         while index < len(times):
-            self._advance(float(times[index]))
+            deadline = self._advance(float(times[index]))
             self._first_frame_at = min(self._first_frame_at, self._now)
-            start, index = index, self._monitor.feed(frames, index, self.deadline)
+            start, index = index, self._monitor.feed(frames, index, deadline)
             if index > start:
                 self._now = max(self._now, float(times[index - 1]))
             if self._monitor.changed:
@@ -215,7 +215,8 @@ class Core:
             alarms=tuple(alarms),
         )
 
-    def _advance(self, now: float) -> None:
+    def _advance(self, now: float) -> float:
+        """Do all that is due by `now`, and return the next deadline."""
         while (due := self.deadline) <= max(now, self._now):
             self._now = max(self._now, due)
             if self._overloaded_until <= self._now:
@@ -226,6 +227,7 @@ class Core:
                     part.tick(self._now)
                     self._settle()
         self._now = max(self._now, float(now))
+        return due
 
     def _settle(self) -> None:
         """Pass health's changes on. Dispatch may clear a UAV in turn, which is one more change."""

@@ -331,4 +331,6 @@ class Dispatcher:
             if uav in uavs:
                 fleet.touch()
                 report = self._desk.sight.report(uav)
-                self._bulletin.urgent |= pool.held and not fleet.minded and (is_lost(report) or report.leaving)
+                self._bulletin.urgent |= (
+                    pool.held and not fleet.minded and (is_lost(report) or report.leaving)
+                )

@@ -38,8 +38,11 @@ def lean_kernel(function: F) -> F:
 
 
 def kernel_part(function: F) -> F:
-    """A helper that is compiled into each kernel that calls it. From Python it is the plain function."""
-    return cast(F, register_jitable(error_model="numpy")(function))
+    """A helper that is compiled into each kernel that calls it. From Python it is the plain function.
+
+    Inlining makes the kernels a quarter faster, and their first compilation slower.
+    """
+    return cast(F, register_jitable(error_model="numpy", forceinline=True)(function))
 
 
 def _compile(function: F, **options: bool) -> F:

@@ -21,12 +21,15 @@ class Sender:
         self._client = client
         self._on_acknowledged = on_acknowledged
         self._loop = asyncio.get_running_loop()
-        client.on_socket_register_write = lambda *_: self._loop.call_soon(self.write)
+        client.on_socket_register_write = self._write_soon
         client.on_publish = self._acknowledged
 
     def send(self, message: Publish | Will) -> bool:
         """Says whether the client took it. It is written in the next turn of the loop, or by `write`."""
-        taken = self._client.publish(message.topic, message.payload, 1, message.retain).rc == paho.MQTT_ERR_SUCCESS
+        taken = (
+            self._client.publish(message.topic, message.payload, 1, message.retain).rc
+            == paho.MQTT_ERR_SUCCESS
+        )
         self.in_flight += taken
         return taken
 
@@ -36,6 +39,9 @@ class Sender:
         if self._client.want_write() and (sock := self._client.socket()):
             # aiomqtt removes this writer when all is written, or the socket closes.
             self._loop.add_writer(sock.fileno(), self._client.loop_write)
+
+    def _write_soon(self, *_: object) -> None:
+        self._loop.call_soon(self.write)
 
     def _acknowledged(self, *_: object) -> None:
         self.in_flight -= 1

@@ -16,7 +16,7 @@ OnState = Callable[[str | None], None]
 """Told None when the link opens, and why when it closes or cannot open."""
 
 RETRY_S = 1.0
-BATCH_S = 0.006
+BATCH_S = 0.005
 """The rest after a read. Handing on a batch costs about the same whether it holds one datagram or 300."""
 
 
