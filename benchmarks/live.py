@@ -3,6 +3,8 @@
 import json
 import os
 import select
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -11,11 +13,11 @@ import numpy as np
 import paho.mqtt.client as paho
 
 from benchmarks.load import FLEETS_A_NETWORK, NETWORKS, Load, configuration, free_ports, watched_agent
-from benchmarks.measure import cpu_seconds, resident_mb, row, spread
+from benchmarks.measure import cpu_seconds, resident_mb, row, spread, stolen_seconds
 from sparewing.runtime.links.datagrams import enlarge_buffer
 from tests.support.mosquitto import Mosquitto
 
-RUNS = 3
+RUNS = 5
 SECONDS, PEER_SECONDS = 60.0, 20.0
 FIRST_CONTACT_S, CALM_S = 4.0, 8.0
 FAULTS_A_FLEET = 2
@@ -59,12 +61,13 @@ def run_agent(folder: Path) -> dict[str, float]:
             Load(text, ports, SECONDS, faults=faults()).running() as results,
         ):
             pid, peak = agent.process.pid, 0.0
-            cpu, start = cpu_seconds(pid), time.monotonic()
+            cpu, stolen, start = cpu_seconds(pid), stolen_seconds(), time.monotonic()
             time.sleep(FIRST_CONTACT_S)
             at_first = agent.metric("sparewing_frames_dropped_total")
             while not results.poll(0.5):
                 peak = max(peak, resident_mb(pid))
             share = (cpu_seconds(pid) - cpu) / (time.monotonic() - start)
+            stolen = (stolen_seconds() - stolen) / (time.monotonic() - start)
             sent, proved_at = results.recv()
             time.sleep(1)
             heard = agent.metric("sparewing_frames_total")
@@ -77,6 +80,7 @@ def run_agent(folder: Path) -> dict[str, float]:
         "at first": at_first,
         "lost": sent - heard - at_first,
         "cpu": 100 * share,
+        "stolen": 100 * stolen,
         "mb": peak,
         "faults": len(delays),
     } | percentiles
@@ -105,6 +109,8 @@ def run_pymavlink(folder: Path) -> dict[str, float]:
 
 def main() -> None:
     ours, theirs = [], []
+    # A process that compiles the kernels keeps the compiler's memory; `startup` measures that.
+    subprocess.run([sys.executable, "-c", "from sparewing.core import warm_up; warm_up()"], check=True)
     for _ in range(RUNS):
         with tempfile.TemporaryDirectory() as folder:
             ours.append(run_agent(Path(folder)))
@@ -125,6 +131,7 @@ def main() -> None:
     row(f"fault to command, {found['faults'][0]} a run: median", spread(found["p50"], "ms", 1))
     row("  99th percentile", spread(found["p99"], "ms", 1), "under 20", max(found["p99"]) < 20)
     row("  longest", spread(found["p100"], "ms", 1))
+    row("time that the host kept the machine waiting", spread(found["stolen"], "%", 1))
 
 
 if __name__ == "__main__":

@@ -36,5 +36,10 @@ def cpu_seconds(pid: int) -> float:
     return times.user + times.system
 
 
+def stolen_seconds() -> float:
+    """The time for which a virtual machine's host has kept each of its cores waiting."""
+    return psutil.cpu_times().steal / psutil.cpu_count()
+
+
 def resident_mb(pid: int | None = None) -> float:
     return psutil.Process(pid).memory_info().rss / MB

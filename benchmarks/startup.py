@@ -1,31 +1,33 @@
 """From the start of the process to `/readyz`, with the embedded broker; and `--help`."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.measure import row, spread, timed
+from benchmarks.measure import resident_mb, row, spread, timed
 from tests.support.paths import CONFIGS
 from tests.support.processes import Sparewing
 
 RUNS = 7
 
 
-def start(config: Path, **environment: str) -> tuple[float, str]:
+def start(config: Path, **environment: str) -> tuple[float, float, str]:
     began = time.perf_counter()
     with Sparewing("run", config, env=os.environ | environment) as agent:
         agent.wait_ready()
-        seconds = time.perf_counter() - began
+        seconds, megabytes = time.perf_counter() - began, resident_mb(agent.process.pid)
         agent.stop()
-        return seconds, agent.stderr
+        return seconds, megabytes, agent.stderr
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        text = (CONFIGS / "plant.toml").read_text().replace(":14550", ":0")
+        text = (CONFIGS / "plant.toml").read_text()
+        text = re.sub(r"(udpin:[\d.]+):\d+", r"\1:0", text)
         text += (
             '[mqtt]\nlisten = "127.0.0.1:0"\n[http]\nlisten = "127.0.0.1:0"\n[storage]\ndirectory = "state"\n'
         )
@@ -34,8 +36,10 @@ def main() -> None:
             ("first start", f"{folder}/cache"),
             ("with nowhere to cache", f"{os.devnull}/cache"),
         ):
-            seconds, said = start(config, NUMBA_CACHE_DIR=cache)
-            row(name, f"{seconds:.0f} s", "says that it is compiling", "Compiling" in said)
+            seconds, megabytes, said = start(config, NUMBA_CACHE_DIR=cache)
+            row(
+                name, f"{seconds:.0f} s, {megabytes:.0f} MB", "says that it is compiling", "Compiling" in said
+            )
         warm = [start(config, NUMBA_CACHE_DIR=f"{folder}/cache")[0] for _ in range(RUNS)]
     row("start to ready", spread(warm, "s"), "under 3", max(warm) < 3)
     for words in (["--help"], ["run", "--help"], ["plan", "--help"]):

@@ -4,6 +4,7 @@ import pytest
 
 from sparewing.actions import Activate, Approve, SetMode, SetService, StandDown
 from sparewing.errors import ActionRefused
+from sparewing.protocol import StationState
 from sparewing.snapshot import Figures, FleetFigures
 from tests.support.stories import Story, plant
 
@@ -301,3 +302,26 @@ def test_the_operator_is_told_when_the_pool_refuses_an_activation():
     story.stations["north"].act(Activate(fleet="north", post=1))
     assert story.told == []
     assert list(story.stations["north"].alarms.active) == ["unmet:north/1"]
+
+
+def test_a_station_with_many_fleets_publishes_them_all_and_every_change():
+    fleets = {f"f{n}": {"airframe": "quad", "active": [100 + n]} for n in range(30)}
+    story = Story(plant(fleets=fleets))
+    story.crash("129")
+    story.wait(2)
+    states = [StationState.decode(payload) for _, payload in story.heard(story.topics.station_state("ops"))]
+    assert {len(state.fleets) for state in states} == {32}
+    assert [states[-1].fleets[name].covered for name in fleets] == [1] * 29 + [0]
+
+
+def test_old_recalls_are_forgotten_and_an_open_activation_is_not():
+    story = with_standby()
+    story.crash("2")
+    launch = story.last
+    for number in range(50):
+        recall = launch.model_copy(update={"id": f"r{number}", "kind": "recall", "station": "standby"})
+        story.publish(story.topics.commands("north-pad"), recall.encode())
+    story.ack(launch.model_copy(update={"id": "r0"}), "accepted")
+    story.ack(launch, "accepted")
+    assert story.ops.view.ignored_messages == {"unknown_command": 1}
+    assert story.ops.view.commands[0].stage == "accepted"

@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from sparewing.errors import InputError
-from sparewing.events import ActionEvent
+from sparewing.events import ActionEvent, CommandEvent
 from sparewing.output import Output, Publish
 from sparewing.runtime.clock import Clock
 from sparewing.runtime.storage import journal, scribe
@@ -68,6 +68,32 @@ async def test_a_command_is_committed_before_it_is_published_and_nothing_overtak
 
         station.submit(messages=[heartbeat])
         assert len(station.published) == 3
+
+
+def commanded():
+    return CommandEvent(
+        t=0, id="a", kind="activate", uav="4", replaces="2", why="failed", fleet="f", depot="d", station="ops"
+    )
+
+
+async def test_a_new_command_is_committed_and_published_before_the_loop_does_anything_else(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(scribe, "RIGHT_OF_WAY_S", 30)
+    async with Station(tmp_path) as station:
+        station.submit({"earlier": "1"})
+        station.submit({"command": "4"}, [COMMAND], [commanded()])
+        assert station.published == [(COMMAND, {"earlier": "1", "command": "4"})]
+
+
+async def test_a_command_that_outwaits_its_right_of_way_still_waits_for_its_commit(tmp_path):
+    async with Station(tmp_path) as station:
+        disk_is_back = threading.Event()
+        station.scribe._thread.submit(disk_is_back.wait)
+        station.submit({"command": "4"}, [COMMAND], [commanded()])
+        assert station.published == []
+        disk_is_back.set()
+        assert await until(lambda: station.published) == [(COMMAND, {"command": "4"})]
 
 
 async def test_the_next_agent_finds_what_was_kept_and_not_what_was_deleted(tmp_path):

@@ -108,6 +108,21 @@ async def test_a_frozen_broker_fills_no_queue_without_limit_and_does_not_hold_up
         assert not station.connected
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs SIGSTOP")
+async def test_what_a_full_socket_cannot_take_follows_in_order(tmp_path):
+    payloads = [bytes([number]) * 2_000_000 for number in range(8)]
+    with Mosquitto(tmp_path) as broker:
+        async with Client(broker.url, "station", "#").up() as station:
+            broker.process.send_signal(signal.SIGSTOP)
+            for payload in payloads:
+                station.publish(Publish("state", payload))
+            assert station._sender._client.want_write()
+            broker.process.send_signal(signal.SIGCONT)
+            await until(lambda: len(station.messages) == len(payloads))
+            assert [payload for _, payload, _ in station.messages] == payloads
+            assert not asyncio.get_running_loop().remove_writer(station._sender._client.socket())
+
+
 async def test_a_fault_in_a_callback_does_not_end_the_connection(url, caplog):
     async with Client(url, "station", "#").up() as station:
         station._on_message = lambda _topic, payload, _retained: station.messages.append(int(payload))
