@@ -1,7 +1,10 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sparewing.config.station import LinkConfig
+from sparewing.depot import radio
 from sparewing.depot.wire import Codec, mavlink
+from sparewing.runtime.clock import Clock
 
 KEY = bytes(range(32))
 
@@ -29,3 +32,17 @@ def test_with_a_key_only_signed_frames_count_and_only_once():
     first = beat(vehicle, 1)
     forged = beat(Codec(4, 1, bytes(32)), 2)[:-12] + b"\xff" * 12
     assert modes(reader, first + first + forged + beat(Codec(4, 1), 3) + beat(vehicle, 4)) == [1, 4]
+
+
+def test_a_signed_frame_from_one_link_does_not_count_again_on_another(monkeypatch):
+    # Each link is then the function that takes its data.
+    monkeypatch.setattr(radio, "make_link", lambda url, on_data, on_state: on_data)
+    link, heard = LinkConfig(url="udpin:127.0.0.1:0", signing_key=KEY.hex()), []
+    first, second = radio.Radio(
+        [link, link], ["4"], 253, Clock(), lambda _, message: heard.append(message.custom_mode)
+    ).links
+    vehicle = Codec(4, 1, KEY)
+    old, new = beat(vehicle, 1), beat(vehicle, 2)
+    first([(old, "peer")])
+    second([(old + new, "peer")])
+    assert heard == [1, 2]

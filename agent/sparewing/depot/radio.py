@@ -10,6 +10,7 @@ from sparewing.depot.vehicle import Vehicle
 from sparewing.depot.wire import Codec, Message, mavlink
 from sparewing.runtime.clock import Clock
 from sparewing.runtime.links import Chunks, make_link
+from sparewing.telemetry.signing import Streams
 
 COMPONENT = mavlink.MAV_COMP_ID_USER1
 MAX_SENDERS = 256
@@ -36,7 +37,8 @@ class Radio:
             for index, link in enumerate(links)
         ]
         self._networks = [link.network for link in links]
-        self._codecs = [Codec(system, COMPONENT, link.key) for link in links]
+        streams: dict[str | None, Streams] = {network: {} for network in self._networks}
+        self._codecs = [Codec(system, COMPONENT, link.key, streams[link.network]) for link in links]
         self._on_message = on_message
         self._uavs = {split_uav_id(uav): uav for uav in self.vehicles}
         self._routes: dict[str, tuple[int, Hashable]] = {}
@@ -45,12 +47,12 @@ class Radio:
     def beat(self) -> None:
         """Make the depot known, as routers need. A ground station's heartbeat could mask a lost link."""
         beat = mavlink.MAVLink_heartbeat_message(
-            mavlink.MAV_TYPE_CHARGING_STATION,
-            mavlink.MAV_AUTOPILOT_INVALID,
-            0,
-            0,
-            mavlink.MAV_STATE_ACTIVE,
-            3,
+            type=mavlink.MAV_TYPE_CHARGING_STATION,
+            autopilot=mavlink.MAV_AUTOPILOT_INVALID,
+            base_mode=0,
+            custom_mode=0,
+            system_status=mavlink.MAV_STATE_ACTIVE,
+            mavlink_version=3,
         )
         for link, codec in zip(self.links, self._codecs, strict=True):
             link.send(codec.encode(beat))

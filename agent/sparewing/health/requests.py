@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sparewing.health.autopilots import ARDUPILOT
 from sparewing.health.record import Uav
 from sparewing.telemetry.dialect import Message, mavlink
-from sparewing.telemetry.signing import signing_time
+from sparewing.telemetry.signing import Packer
 
 OUR_SYSTEM = 250
 """Never 255: ArduPilot takes that for its ground station, whose silence is a failsafe."""
@@ -34,9 +34,7 @@ class Requests:
     """For one link. A message that comes and then stops, as after a reboot, is asked for afresh."""
 
     def __init__(self, key: bytes | None) -> None:
-        self._encoder = mavlink.MAVLink(None, OUR_SYSTEM, OUR_COMPONENT)
-        self._encoder.signing.secret_key = key
-        self._encoder.signing.sign_outgoing = key is not None
+        self._packer = Packer(mavlink.MAVLink(None, OUR_SYSTEM, OUR_COMPONENT), key)
         self._asked: dict[tuple[int, Message], tuple[float, float]] = {}
 
     def due(self, system: int, u: Uav, now: float, unix_time: float) -> Iterator[bytes]:
@@ -49,13 +47,11 @@ class Requests:
                 asked_at, wait_s = -math.inf, 0.0
             if math.isnan(u.message_at[message]) and now >= asked_at + wait_s:
                 self._asked[system, message] = (now, min(max(2 * wait_s, 2 * LOOK_EVERY_S), LONGEST_WAIT_S))
-                yield self._encode(system, int(u.component), message, hertz, unix_time)
+                yield self._packer.pack(_request(system, int(u.component), message, hertz), unix_time)
 
-    def _encode(self, system: int, component: int, message: Message, hertz: float, unix_time: float) -> bytes:
-        encoder, number = self._encoder, getattr(mavlink, f"MAVLINK_MSG_ID_{message.name}")
-        encoder.signing.timestamp = max(encoder.signing.timestamp, signing_time(unix_time))
-        encoder.seq = (encoder.seq + 1) % 256
-        command = encoder.command_long_encode(
-            system, component, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, 0, number, 1e6 / hertz, 0, 0, 0, 0, 0
-        )
-        return bytes(command.pack(encoder))
+
+def _request(system: int, component: int, message: Message, hertz: float) -> object:
+    number = getattr(mavlink, f"MAVLINK_MSG_ID_{message.name}")
+    return mavlink.MAVLink_command_long_message(
+        system, component, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, 0, number, 1e6 / hertz, 0, 0, 0, 0, 0
+    )

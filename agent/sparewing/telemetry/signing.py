@@ -1,18 +1,24 @@
-"""MAVLink 2 signatures: a frame counts only if the key signed it, and only once."""
+"""MAVLink 2 signatures: a frame counts only if the key signed it, and only once.
+
+Depots use this too, so importing it must not load Numba.
+"""
 
 import hashlib
 import hmac
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from sparewing.telemetry.dialect import RADIO, UNKNOWN
-from sparewing.telemetry.frames import FLAG_SIGNED, MAGIC_V2, SIGNATURE_BYTES, Frames
+if TYPE_CHECKING:
+    from sparewing.telemetry.frames import Frames
 
 EPOCH_UNIX = 1_420_070_400
 TICKS_PER_SECOND = 100_000
 NEW_STREAM_AGE_S = 60
 """The protocol's limit on how old the first frame of a stream may be."""
-DIGEST_BYTES = 6
+
+# A signed frame's fields, counted from its start or from its end.
+_MAGIC, _FLAGS, _SYSTEM, _COMPONENT = 0, 2, 5, 6
+_LINK_ID, _TIMESTAMP, _DIGEST = -13, -12, -6
+_MAGIC_V2, _FLAG_SIGNED = 0xFD, 1
 
 Streams = dict[tuple[int, int, int], int]
 """The latest timestamp by system, component and the signer's link id."""
@@ -22,30 +28,63 @@ def signing_time(unix_time: float) -> int:
     return max(0, int((unix_time - EPOCH_UNIX) * TICKS_PER_SECOND))
 
 
-def check(frames: Frames, key: bytes, streams: Streams, unix_time: float) -> tuple[Frames, list[int], int]:
+class Packer:
+    """Numbers the frames of `sender`, a pymavlink `MAVLink`, and signs them if there is a key."""
+
+    def __init__(self, sender: Any, key: bytes | None) -> None:
+        self._sender = sender
+        sender.signing.secret_key = key
+        sender.signing.sign_outgoing = key is not None
+
+    def pack(self, message: Any, unix_time: float) -> bytes:
+        sender = self._sender
+        sender.signing.timestamp = max(sender.signing.timestamp, signing_time(unix_time))
+        frame = bytes(message.pack(sender))
+        sender.seq = (sender.seq + 1) % 256
+        return frame
+
+
+def is_signed(frame: bytes, key: bytes) -> bool:
+    if frame[_MAGIC] != _MAGIC_V2 or not frame[_FLAGS] & _FLAG_SIGNED:
+        return False
+    given = frame[_DIGEST:]
+    return hmac.compare_digest(hashlib.sha256(key + frame[:_DIGEST]).digest()[: len(given)], given)
+
+
+def take_once(frame: bytes, streams: Streams, unix_time: float) -> bool:
+    """Move a signed frame's stream on to it. False if the frame is old or repeated.
+
+    pymavlink's own check will not do, since it lets a forged frame move the stream on.
+    """
+    stream = (frame[_SYSTEM], frame[_COMPONENT], frame[_LINK_ID])
+    timestamp = int.from_bytes(frame[_TIMESTAMP:_DIGEST], "little")
+    earliest = streams[stream] + 1 if stream in streams else signing_time(unix_time - NEW_STREAM_AGE_S)
+    if timestamp < earliest:
+        return False
+    streams[stream] = timestamp
+    return True
+
+
+def check(
+    frames: "Frames", key: bytes, streams: Streams, unix_time: float
+) -> tuple["Frames", list[int], int]:
     """The frames that pass, the system id of each forged one, and the number that were old or repeated.
 
     A second radio repeats frames too, so a repeat is no sign of an attack. Radios cannot sign their own
     status, and an untestable frame may be noise: both are dropped without blame.
     """
+    from sparewing.telemetry.dialect import RADIO, UNKNOWN  # Its tables would slow a depot's start.
+
     data, table = frames.data.tobytes(), frames.table
-    oldest = signing_time(unix_time - NEW_STREAM_AGE_S)
-    passed = np.zeros(len(table), bool)
-    forged, repeated = [], 0
-    columns = (table[name].tolist() for name in ("start", "size", "system", "component", "kind"))
-    for row, (start, size, system, component, kind) in enumerate(zip(*columns, strict=True)):
+    passed, forged, repeated = [], [], 0
+    columns = (table[name].tolist() for name in ("start", "size", "system", "kind"))
+    for row, (start, size, system, kind) in enumerate(zip(*columns, strict=True)):
         frame = data[start : start + size]
-        digest = hashlib.sha256(key + frame[:-DIGEST_BYTES]).digest()[:DIGEST_BYTES]
-        signed = frame[0] == MAGIC_V2 and frame[2] & FLAG_SIGNED
-        if not (signed and hmac.compare_digest(digest, frame[-DIGEST_BYTES:])):
+        if not is_signed(frame, key):
             if kind not in (RADIO, UNKNOWN):
                 forged.append(system)
-            continue
-        stream = (system, component, frame[-SIGNATURE_BYTES])
-        timestamp = int.from_bytes(frame[1 - SIGNATURE_BYTES : -DIGEST_BYTES], "little")
-        if timestamp > streams.get(stream, oldest - 1):
-            streams[stream] = timestamp
-            passed[row] = True
+        elif take_once(frame, streams, unix_time):
+            passed.append(row)
         else:
             repeated += 1
     return frames._replace(table=table[passed]), forged, repeated
