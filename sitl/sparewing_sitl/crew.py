@@ -3,14 +3,12 @@
 from collections.abc import Callable, Mapping
 
 from sparewing.config import Config
-from sparewing.depot.logbook import Logbook, Step
+from sparewing.depot.logbook import STATE_EVERY_S, Logbook, Step
 from sparewing.geo import Position
 from sparewing.output import Publish
 from sparewing.protocol import Command, Topics
 from sparewing_sitl.clock import Clock, Script
 from sparewing_sitl.flight import Vehicle
-
-STATE_EVERY_S = 10.0
 
 
 class Crew:

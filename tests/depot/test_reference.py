@@ -238,7 +238,20 @@ async def test_it_asks_only_for_what_is_missing_and_never_poses_as_a_ground_stat
     }
 
 
-async def test_a_depot_with_no_link_to_its_uavs_says_what_to_add(bench):
-    bench.config = parse_config(CONFIG.partition("links")[0])
-    with pytest.raises(InputError, match=r"depots\.pad\.links: no link leads to UAV 1"):
-        await bench.start(ReferenceDepot)
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (CONFIG.partition("links")[0], r"depots\.pad\.links: no link leads to UAV 1"),
+        (CONFIG.replace('depot = "pad"', 'depot = "yard"') + "[depots.yard]\nposition = [47, 8]", "no UAV"),
+        (CONFIG + 'mqtt = { url = "mqtts://127.0.0.1:1", ca_file = "NOT_A_CERTIFICATE" }', "ca_file"),
+    ],
+    ids=["no link", "no UAV", "bad certificate"],
+)
+async def test_a_configuration_that_it_cannot_serve_is_named_and_leaves_nothing_on_disk(
+    tmp_path, text, words
+):
+    config = parse_config(text.replace('"NOT_A_CERTIFICATE"', f"'{__file__}'"))
+    with pytest.raises(InputError, match=words):
+        async with ReferenceDepot(config, "pad", directory=tmp_path / "memory"):
+            pass
+    assert list(tmp_path.iterdir()) == []

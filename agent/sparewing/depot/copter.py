@@ -52,7 +52,7 @@ async def take_off(vehicle: Vehicle, alt_m: float, on_airborne: Callable[[], Non
             raise Refused("its position stopped arriving before the take-off")
         ground = fix.relative_alt / 1e3
         height = ground + max(alt_m - fix.alt / 1e3, LEAST_HEIGHT_M)
-        climb = vehicle.long(mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, height)
+        climb = vehicle.command_long(mavlink.MAV_CMD_NAV_TAKEOFF, 0, 0, 0, 0, 0, 0, height)
         await vehicle.command("take off", climb, done=lambda: vehicle.landed is False)
     except Refused:
         await _abandon(vehicle)
@@ -97,16 +97,16 @@ async def come_home(vehicle: Vehicle) -> None:
     if is_copter(vehicle) and vehicle.landed:
         with suppress(Refused):
             # Never forced, so the autopilot refuses if it has left the ground after all.
-            await vehicle.command("disarm", vehicle.long(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, 0))
+            await vehicle.command("disarm", vehicle.command_long(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, 0))
             return
-    await vehicle.command("return", vehicle.long(mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH))
+    await vehicle.command("return", vehicle.command_long(mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH))
 
 
 async def _bring_about(
     vehicle: Vehicle, what: str, done: Callable[[], object], command: int, *parameters: float
 ) -> None:
     started = vehicle.clock.now()
-    await vehicle.command(what, vehicle.long(command, *parameters), done)
+    await vehicle.command(what, vehicle.command_long(command, *parameters), done)
     if not await vehicle.until(done, FRESH_S):
         raise Refused(f"the autopilot agreed to {what}, but did not{vehicle.explanation(started)}")
 

@@ -23,6 +23,8 @@ from sparewing.protocol import (
     timestamp,
 )
 
+STATE_EVERY_S = 10.0
+"""How often a depot publishes a state that has not changed."""
 KEEP_S = 3600.0
 """How long an id is remembered after its command has expired."""
 MAX_LIFE_S = 86_400.0

@@ -4,7 +4,9 @@ import asyncio
 import logging
 from collections.abc import Iterable
 from contextlib import AsyncExitStack
+from typing import Any
 
+from sparewing.config import Config
 from sparewing.config.base import split_uav_id
 from sparewing.depot import copter
 from sparewing.depot.radio import Radio
@@ -20,6 +22,7 @@ from sparewing.runtime.loop import cancel
 ASK_EVERY_S = 3
 HEAR_WAIT_S = 30.0
 """How long a recall or an interrupted launch waits for its vehicle to be heard."""
+ON_STATION_M = 5.0
 MAX_HEIGHT_M = 1000.0
 """Above the pad. A higher post is taken for a mistake of units or datum."""
 
@@ -27,7 +30,12 @@ log = logging.getLogger(__name__)
 
 
 class ReferenceDepot(Depot):
-    radio: Radio
+    def __init__(self, config: Config, name: str, **options: Any) -> None:
+        super().__init__(config, name, **options)
+        self._settings = settings = config.depots[self.name]
+        self._require_links()
+        self.radio = Radio(settings.links, config.uavs, settings.system_id, self.clock, self._on_telemetry)
+        self._logged_readiness: dict[str, str | None] = {}
 
     def check(self, command: Command) -> str | None:
         if command.kind == "recall":
@@ -75,9 +83,10 @@ class ReferenceDepot(Depot):
         await vehicle.until(lambda: not _is_taking_off(vehicle), copter.STALLED_S * 4)
         await self._go_to_post(command, vehicle, self._altitude_m(command, vehicle))
 
-    async def _open(self, stack: AsyncExitStack) -> None:
-        self._settings = settings = self.config.depots[self.name]
-        networks = {link.network for link in settings.links}
+    def _require_links(self) -> None:
+        if not self.uavs:
+            raise InputError(f"depots.{self.name}: no fleet or reserve names this depot, so it has no UAV")
+        networks = {link.network for link in self._settings.links}
         for uav in self.uavs:
             if (network := split_uav_id(uav)[0]) not in networks:
                 key = f', network = "{network}"' if network else ""
@@ -85,12 +94,8 @@ class ReferenceDepot(Depot):
                     f"depots.{self.name}.links: no link leads to UAV {uav}; give the depot a connection,"
                     f' such as links = [{{ url = "udpin:127.0.0.1:14560"{key} }}]'
                 )
-        if not self.uavs:
-            raise InputError(f"depots.{self.name}: no fleet or reserve names this depot, so it has no UAV")
-        self._said: dict[str, str | None] = {}
-        self.radio = Radio(
-            settings.links, self.config.uavs, settings.system_id, self.clock, self._on_telemetry
-        )
+
+    async def _open(self, stack: AsyncExitStack) -> None:
         for link in self.radio.links:
             await link.open()
             stack.push_async_callback(link.close)
@@ -99,7 +104,7 @@ class ReferenceDepot(Depot):
     async def _go_to_post(self, command: Command, vehicle: Vehicle, alt_m: float) -> None:
         assert command.post is not None
         fleet = self.config.fleets.get(command.fleet or "")
-        radius_m = min(fleet.arrival_radius, 5.0) if fleet else 5.0
+        radius_m = min(fleet.arrival_radius, ON_STATION_M) if fleet else ON_STATION_M
         await copter.go_to(vehicle, command.post.lat, command.post.lon, alt_m, radius_m)
         self.report(command, "on_station")
 
@@ -145,9 +150,10 @@ class ReferenceDepot(Depot):
         reason = self._objection(uav)
         if reason is None and not self._is_busy(uav):
             self.returned(uav)
+        # Without its numbers, so that a charging battery is not logged at each percent.
         gist = reason and "".join(letter for letter in reason if not letter.isdigit())
-        if self._said.get(uav, "") != gist:
-            self._said[uav] = gist
+        if self._logged_readiness.get(uav, "") != gist:
+            self._logged_readiness[uav] = gist
             log.info("%s: UAV %s is %s", self.name, uav, f"not ready: {reason}" if reason else "ready")
 
 

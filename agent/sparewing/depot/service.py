@@ -14,7 +14,7 @@ import platformdirs
 from sparewing.config import Config
 from sparewing.config.base import find_name
 from sparewing.config.mistakes import shown, suggest
-from sparewing.depot.logbook import Logbook, Step
+from sparewing.depot.logbook import STATE_EVERY_S, Logbook, Step
 from sparewing.depot.store import Store
 from sparewing.errors import InputError, SparewingError
 from sparewing.output import Publish
@@ -25,7 +25,6 @@ from sparewing.runtime.mqtt import Connection
 from sparewing.runtime.station import file_name
 
 POLL_S = 1.0
-STATE_EVERY_S = 10.0
 TIDY_UP_S = 5.0
 """How long a cancelled order may take to end before the next one starts."""
 
@@ -39,7 +38,8 @@ class Refused(Exception):
 class Depot(ABC):
     """Subclass it, write `launch` and `recall`, and call `run()`, or use it with `async with`.
 
-    `directory` holds its memory. `clock` and `broker_url` are for simulations.
+    `directory` holds its memory. `clock` and `broker_url` are for simulations. Making one raises
+    `InputError` for a configuration that it cannot serve, and touches no disk.
     """
 
     def __init__(
@@ -60,8 +60,17 @@ class Depot(ABC):
         """Those of the fleets and pools that name this depot."""
         self.clock = clock or Clock()
         self.directory = directory or _usual_directory(config, found)
-        self._broker_url = broker_url
         self._topics = Topics(config.group.name)
+        self._connection = Connection(
+            config.depots[self.name].mqtt or config.mqtt,
+            client_id=f"sparewing/{config.group.name}/depots/{self.name}",
+            subscriptions=[self._topics.commands(self.name)],
+            on_message=self._on_message,
+            on_state=self._on_broker,
+            will=self._topics.depot_will(self.name),
+            name=self.name,
+            url=broker_url,
+        )
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._online = asyncio.Event()
         self._published: DepotState | None = None
@@ -140,16 +149,6 @@ class Depot(ABC):
             self._store = Store(self.directory)
             stack.callback(self._store.close)
             self._restore()
-            self._connection = Connection(
-                self.config.depots[self.name].mqtt or self.config.mqtt,
-                client_id=f"sparewing/{self.config.group.name}/depots/{self.name}",
-                subscriptions=[self._topics.commands(self.name)],
-                on_message=self._on_message,
-                on_state=self._on_broker,
-                will=self._topics.depot_will(self.name),
-                name=self.name,
-                url=self._broker_url,
-            )
             await self._open(stack)
             await stack.enter_async_context(self._connection)
             for order, status in self._logbook.unfinished():

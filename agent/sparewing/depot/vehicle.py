@@ -69,9 +69,6 @@ class Vehicle:
         at, message = self._latest.get(kind, (-math.inf, None))
         return message if at > since and self.clock.now() - at <= FRESH_S else None
 
-    def warnings(self, since: float) -> list[str]:
-        return list(dict.fromkeys(warning.text for warning in self._warnings if warning.at >= since))
-
     @property
     def armed(self) -> bool | None:
         beat = self.latest("HEARTBEAT")
@@ -104,9 +101,10 @@ class Vehicle:
         for kind, rate in STREAMS_HZ.items():
             if not self.latest(kind):
                 number = getattr(mavlink, f"MAVLINK_MSG_ID_{kind}")
-                self.send(self.long(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, number, 1e6 / rate))
+                self.send(self.command_long(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, number, 1e6 / rate))
 
-    def long(self, command: int, *parameters: float) -> Message:
+    def command_long(self, command: int, *parameters: float) -> Message:
+        """The message, not yet sent. Parameters that are left out are 0."""
         values = (*parameters, *[0] * (7 - len(parameters)))
         return mavlink.MAVLink_command_long_message(self.system, self.component or 0, command, 0, *values)
 
@@ -143,7 +141,7 @@ class Vehicle:
 
     def explanation(self, since: float) -> str:
         """The autopilot's warnings, to end a sentence with."""
-        texts = self.warnings(since)
+        texts = dict.fromkeys(warning.text for warning in self._warnings if warning.at >= since)
         return f": {'; '.join(texts)}" if texts else ""
 
     async def _ask(self, message: Message) -> int | None:

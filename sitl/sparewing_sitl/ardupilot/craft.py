@@ -114,7 +114,7 @@ class Craft:
 
     async def order(self, what: str, command: int, *parameters: float) -> None:
         try:
-            await self.vehicle.command(what, self.vehicle.long(command, *parameters))
+            await self.vehicle.command(what, self.vehicle.command_long(command, *parameters))
         except Refused as refusal:
             raise SparewingError(f"UAV {self.uav}: {refusal}") from None
 
