@@ -95,10 +95,6 @@ class Ledger:
         """A station's event. It is kept under the mission's time, since each station counts its own."""
         self.events.append(Said(station, replace(event, t=round(t, 3))))
 
-    @property
-    def all_staffed(self) -> bool:
-        return len({stint.post for stint in self.on_post.values()}) == len(self.posts)
-
     def gaps(self) -> list[Gap]:
         by_post: dict[Post, list[Stint]] = defaultdict(list)
         for stint in sorted(self.stints, key=lambda stint: stint.start):

@@ -77,13 +77,14 @@ def test_a_recorded_closed_loop_replays_to_the_same_decisions(name):
 
 
 @needs_sitl
+@pytest.mark.usefixtures("namespaces")
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize("name", CHECKS)
 def test_a_reserve_reaches_the_post_on_real_arducopter(name, tmp_path):
     scenario = load_scenario(SCENARIOS / f"ardupilot-{name}.toml")
     ledger = fly(scenario, Options(tmp_path))
     assert [finding for finding in judge(scenario, ledger).findings if not finding.passed] == []
-    assert ledger.all_staffed and "3" in ledger.on_post
+    assert {stint.post for stint in ledger.on_post.values()} == set(ledger.posts) and "3" in ledger.on_post
 
     (recording,) = ledger.recordings
     run = replay(recording)
@@ -93,6 +94,7 @@ def test_a_reserve_reaches_the_post_on_real_arducopter(name, tmp_path):
 
 
 @needs_sitl
+@pytest.mark.usefixtures("namespaces")
 async def test_a_real_refusal_to_arm_carries_its_reason_and_an_unknown_parameter_is_an_error(tmp_path):
     clock, home = SteppedClock(10), Position(47.4, 8.5, 488)
     settings = {"system": 7, "model": "quad", "home": home, "parameters": at_boot(4, "lean"), "speed": 13}

@@ -100,6 +100,7 @@ def test_the_defaults_are_found_in_the_source_tree_or_by_a_variable(install, tmp
     assert find_installation().defaults == {"A_B": "1.5", "E_F": "-3"}
 
 
+@pytest.mark.usefixtures("namespaces")
 @pytest.mark.parametrize("signal", [2, 9])
 def test_each_instance_has_a_network_of_its_own_and_ends_with_the_harness(install, tmp_path, signal):
     install(TELL_AND_WAIT)
@@ -128,6 +129,7 @@ def test_without_a_namespace_nothing_is_run(monkeypatch):
     )
 
 
+@pytest.mark.usefixtures("namespaces")
 @pytest.mark.parametrize(
     ("program", "words"),
     [

@@ -28,7 +28,8 @@ def _call(function: str, *arguments: int) -> None:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
 
 
-def _enter_namespace() -> None:
+def enter_namespace() -> None:
+    """Raises `OSError` where the system does not allow it."""
     import fcntl
 
     user, group = os.geteuid(), os.getegid()
@@ -46,7 +47,7 @@ def _enter_namespace() -> None:
 def main(parent: str, channel: str, port: str, *command: str) -> str | None:
     """Returns only to say what went wrong."""
     try:
-        _enter_namespace()
+        enter_namespace()
     except OSError as error:
         return (
             f"cannot give it a network namespace of its own ({error.strerror}), and without one it would"
