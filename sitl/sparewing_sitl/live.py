@@ -3,11 +3,9 @@
 import asyncio
 import contextlib
 import socket
-from types import TracebackType
 from typing import Self, cast
 
 from sparewing.errors import ActionRefused
-from sparewing.output import Publish
 from sparewing.runtime.agent import Agent
 from sparewing.runtime.clock import Clock
 from sparewing.runtime.loop import cancel
@@ -27,7 +25,7 @@ CONNECT_WITHIN_S = 30.0
 
 
 class LiveWorld:
-    """Its time starts when it is entered. The agent must be running, with a `udpin:` link a network."""
+    """Its time starts when it is entered. The agent must be running, with a `udpin:` link on each network."""
 
     def __init__(
         self,
@@ -61,9 +59,7 @@ class LiveWorld:
             self._stack = stack.pop_all()
         return self
 
-    async def __aexit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
-    ) -> None:
+    async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
         if not self.flying.cancelled():
             self.flying.result()
@@ -90,7 +86,7 @@ class LiveWorld:
             subscriptions=crew.subscriptions,
             on_message=crew.on_message,
             on_state=on_state,
-            will=Publish(*crew.will),
+            will=crew.will,
             url=self._agent.broker_url,
         )
         crew.publish, crew.unix_time = connection.publish, self._clock.unix_time

@@ -17,7 +17,7 @@ from sparewing_sitl.site import Site
 STREAMS = {"usual": USUAL, "lean": LEAN, "sparse": SPARSE}
 LIFT_OFF_SHARE = 0.5
 """A reserve lifts off after this share of its depot's launch time, as in the recorded flights."""
-BRISK = {"speed_m_s": 100.0, "climb_m_s": 25.0}
+BRISK_SPEED_M_S, BRISK_CLIMB_M_S = 100.0, 25.0
 
 
 class World:
@@ -35,11 +35,10 @@ class World:
         self.options = options or Options()
         self.site = site = Site(config)
         self.ledger = Ledger(tuple(site.posts), scenario.duration)
-        specs = (_spec(scenario, site, uav) for uav in config.uavs)
-        self.sky = Sky(
-            (replace(spec, **BRISK) if brisk else spec for spec in specs),  # type: ignore[arg-type]
-            streams or STREAMS[scenario.telemetry],
-        )
+        specs = [_spec(scenario, site, uav) for uav in config.uavs]
+        if brisk:
+            specs = [replace(spec, speed_m_s=BRISK_SPEED_M_S, climb_m_s=BRISK_CLIMB_M_S) for spec in specs]
+        self.sky = Sky(specs, streams or STREAMS[scenario.telemetry])
         self.on_ground_fault: Callable[[str, str, bool], None] = lambda kind, target, active: None
         """Called with a fault's kind and target as it begins and ends, for the back end to act it out."""
         self._in_force: Counter[tuple[str, str]] = Counter()

@@ -128,6 +128,24 @@ def test_a_crashed_vehicle_is_mended_onto_its_pad():
     assert sky["1"].place == PAD
 
 
+@pytest.mark.parametrize(("second_lasts", "heard_again"), [(5, 30), (40, 60), (None, None)])
+def test_a_fault_that_comes_twice_lasts_until_both_have_ended(second_lasts, heard_again):
+    sky = hovering(SPARSE)
+    sky.clock.call(lambda: sky.inject("1", "silent", 20), 10)
+    sky.clock.call(lambda: sky.inject("1", "silent", second_lasts), 20)
+    sky.advance(11)
+    assert min(sky.advance(100)[None].times, default=None) == heard_again
+
+
+def test_the_end_of_another_fault_does_not_end_a_gps_glitch():
+    sky = hovering(LEAN)
+    sky.inject("1", "gps-glitch")
+    sky.inject("1", "vibration", 1)
+    fixes = [m for t, m in decoded(sky.advance(6)[None]) if m.get_type() == "GPS_RAW_INT" and t > 0]
+    errors = [round(distance_m(Position(fix.lat / 1e7, fix.lon / 1e7), POST)) for fix in fixes]
+    assert errors == [33] * 7 + [0] * 4
+
+
 def test_scenarios_can_name_every_fault():
     assert set(get_args(UavFault)) == set(SCRIPTS) == {fault for fault, _, _ in RECORDED.values()}
 

@@ -23,6 +23,8 @@ Table = NDArray[Any]
 
 SIGNAL = np.dtype([("at_zero", "f8"), ("per_second", "f8"), ("swing", "f8")])
 RADIO = np.dtype([("system", "i8"), ("sequence", "i8"), ("on", "i8"), ("heartbeat_now", "i8")])
+MAGIC_V2 = 0xFD
+NO_FLAGS = 0
 HEADER_BYTES = 10
 CHECKSUM_BYTES = 2
 STAMP_BYTES = 8
@@ -172,9 +174,10 @@ def _seal(data: Bytes, start: int, message: Any, radio: Any) -> int:
     while end > start + HEADER_BYTES + 1 and data[end - 1] == 0:
         end -= 1
     length = end - start - HEADER_BYTES
-    _put(data, start, 4, 0xFD | length << 8)
-    _put(data, start + 4, 3, radio.sequence | radio.system << 8 | AUTOPILOT_COMPONENT << 16)
-    _put(data, start + 7, 3, message.id)
+    header = (MAGIC_V2, length, NO_FLAGS, NO_FLAGS, radio.sequence, radio.system, AUTOPILOT_COMPONENT)
+    for byte in range(len(header)):
+        data[start + byte] = header[byte]
+    _put(data, start + len(header), HEADER_BYTES - len(header), message.id)
     radio.sequence = (radio.sequence + 1) & 0xFF
     checksum = 0xFFFF
     for at in range(start + 1, end):

@@ -28,7 +28,7 @@ def motor_out(vehicle: Vehicle, name: str) -> Script:
             yield 1.0
         vehicle.show(name, Signs())
         return
-    straining = _ONE_MOTOR_DEAD | {"throttle": 100, "amperes": 13, "base_mode": 217}
+    straining = _ONE_MOTOR_DEAD | {"throttle": 100, "amperes": 13, "base_mode": signs.BASE_MODE_ARMED}
     spin = {"roll": 1.1, "pitch": 0.7, "roll_rate": 6.0, "pitch_rate": -3.0, "yaw_rate": -5.0}
     vehicle.fall(name, (1.8, 6.0, 8.8, 10.6, 12.6), impact=lambda: vehicle.show(name, Signs(straining)))
     yield 0.25
@@ -42,9 +42,8 @@ def motor_out(vehicle: Vehicle, name: str) -> Script:
 def disarm(vehicle: Vehicle, name: str) -> Script:
     stopped = {f"motor{n}": 1000 for n in range(1, vehicle.spec.motors + 1)}
     vehicle.fall(name, (2.4, 6.8, 10.5, 13.5, 16.4))
-    vehicle.show(
-        name, Signs(stopped | {"base_mode": 89, "status": signs.STANDBY, "throttle": 0, "amperes": 0})
-    )
+    disarmed = {"base_mode": signs.BASE_MODE_GUIDED, "status": signs.STANDBY, "throttle": 0, "amperes": 0}
+    vehicle.show(name, Signs(stopped | disarmed))
     yield from ()
 
 
@@ -60,19 +59,20 @@ def battery_sag(vehicle: Vehicle, name: str) -> Script:
 def gps_lost(vehicle: Vehicle, name: str) -> Script:
     """The pre-arm bit does not show this one."""
     no_fix = {"fix_type": 1, "satellites": 3}
+    adrift = no_fix | {"estimator_flags": signs.ESTIMATOR_NO_POSITION}
     vehicle.show(name, Signs(no_fix, blocks_arming=False))
     yield 7.5
-    vehicle.show(name, Signs(no_fix | {"estimator_flags": 37}, blocks_arming=False))
+    vehicle.show(name, Signs(adrift, blocks_arming=False))
     yield 0.5
     if vehicle.flying:
         vehicle.say(CRITICAL_TEXT, "EKF variance")
         vehicle.say(CRITICAL_TEXT, "EKF Failsafe: changed to LAND Mode")
-        vehicle.show(name, Signs(no_fix | {"estimator_flags": 37, "status": CRITICAL}, blocks_arming=False))
+        vehicle.show(name, Signs(adrift | {"status": CRITICAL}, blocks_arming=False))
         vehicle.land_here(name)
 
 
 def gps_glitch(vehicle: Vehicle, name: str) -> Script:
-    flagged = {"estimator_flags": 33599}
+    flagged = {"estimator_flags": signs.ESTIMATOR_GLITCH}
     vehicle.motion.mislead_gps(33.0)
     vehicle.show(name, Signs({"position_variance": 8.7}))
     yield 1.3

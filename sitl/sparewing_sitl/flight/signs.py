@@ -15,13 +15,17 @@ QUADROTOR, HEXAROTOR = 2, 13
 COMPASS, BAROMETER, RC_RECEIVER = 1 << 2, 1 << 3, 1 << 16
 BATTERY, PREARM, PROPULSION = 1 << 25, 1 << 28, 1 << 30
 
+# Whole bit fields, as recorded.
+BASE_MODE_IDLE, BASE_MODE_GUIDED, BASE_MODE_ARMED = 81, 89, 217
+ESTIMATOR_SOUND, ESTIMATOR_NO_POSITION, ESTIMATOR_GLITCH = 831, 37, 33599
+
 _ALWAYS = {
-    "volts": 12.6, "charge_state": 1, "fix_type": 6, "satellites": 10, "estimator_flags": 831,
+    "volts": 12.6, "charge_state": 1, "fix_type": 6, "satellites": 10, "estimator_flags": ESTIMATOR_SOUND,
     "position_variance": 0.01, "vibration": 0.5,
     "roll": 0, "pitch": 0, "roll_rate": 0, "pitch_rate": 0, "yaw_rate": 0,
 }  # fmt: skip
-_DISARMED = {"base_mode": 81, "sensors_enabled": 0x52219C2F, "amperes": 0, "throttle": 0}
-_ARMED = _DISARMED | {"base_mode": 217, "sensors_enabled": 0x5221FC2F}
+_DISARMED = {"base_mode": BASE_MODE_IDLE, "sensors_enabled": 0x52219C2F, "amperes": 0, "throttle": 0}
+_ARMED = _DISARMED | {"base_mode": BASE_MODE_ARMED, "sensors_enabled": 0x5221FC2F}
 _IN_FLIGHT = _ARMED | {"amperes": 28.1, "throttle": 34}
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from sparewing.config.base import split_uav_id
 from sparewing.geo import Position
 from sparewing_sitl.clock import Clock, Script, Task
 from sparewing_sitl.flight import signs
@@ -40,11 +41,11 @@ class VehicleSpec:
 
     @property
     def network(self) -> str | None:
-        return self.id.rpartition("/")[0] or None
+        return split_uav_id(self.id)[0]
 
     @property
     def system(self) -> int:
-        return int(self.id.rpartition("/")[2])
+        return split_uav_id(self.id)[1]
 
 
 class Vehicle:
@@ -66,6 +67,7 @@ class Vehicle:
         self._mode = signs.STABILIZE
         self._flight = self._battery = self._ground_work = Task()
         self._fault_scripts: dict[str, Task] = {}
+        self._fault_ends: dict[str, float] = {}
         self._switched_on = True
         panel.show("uptime_s", BOOT_S, 1.0, clock.now)
         self.set_charge(100.0)
@@ -147,11 +149,15 @@ class Vehicle:
             self._battery = self._clock.start(self._run_down())
 
     def suffer(self, name: str, script: Script, lasts_s: float = math.inf) -> None:
-        """Run a fault's script. The fault ends after `lasts_s`, or when the vehicle is mended."""
+        """Run a fault's script. The fault ends after `lasts_s`, or when the vehicle is mended.
+
+        One that is already in force goes on until the later of the two ends.
+        """
+        self._fault_ends[name] = max(self._fault_ends.get(name, 0.0), self._clock.now + lasts_s)
+        self._clock.call(lambda: self._recover(name), lasts_s)
         if name in self._fault_scripts:
             return
-        task = self._fault_scripts[name] = self._clock.start(script)
-        self._clock.call(lambda: self._recover(name, task), lasts_s)
+        self._fault_scripts[name] = self._clock.start(script)
         if self.phase == "starting":
             self.go_home(name)
         elif self.phase == "parked":
@@ -235,17 +241,21 @@ class Vehicle:
         for task in self._fault_scripts.values():
             task.cancel()
         self._fault_scripts.clear()
+        self._fault_ends.clear()
         self.faults.clear()
         self.motion.mislead_gps(0.0)
         self.motion.stop_at(self.pad)
         self.set_charge(100.0)
         self._enter("parked", signs.STABILIZE)
 
-    def _recover(self, name: str, task: Task) -> None:
-        if self._fault_scripts.get(name) is task and self.phase not in ("falling", "wrecked"):
+    def _recover(self, name: str) -> None:
+        over = self._clock.now >= self._fault_ends.get(name, math.inf)
+        if over and self.phase not in ("falling", "wrecked"):
+            del self._fault_ends[name]
             self._fault_scripts.pop(name).cancel()
             self.faults.pop(name, None)
-            self.motion.mislead_gps(0.0)
+            if name == "gps-glitch":
+                self.motion.mislead_gps(0.0)
             if self.phase == "parked":
                 self._begin_ground_work()
             self._changed()
