@@ -38,8 +38,7 @@ class Refused(Exception):
 class Depot(ABC):
     """Subclass it, write `launch` and `recall`, and call `run()`, or use it with `async with`.
 
-    `directory` holds its memory. `clock` and `broker_url` are for simulations. Making one raises
-    `InputError` for a configuration that it cannot serve, and touches no disk.
+    `directory` holds its memory. `clock` and `broker_url` are for simulations.
     """
 
     def __init__(
@@ -60,17 +59,8 @@ class Depot(ABC):
         """Those of the fleets and pools that name this depot."""
         self.clock = clock or Clock()
         self.directory = directory or _usual_directory(config, found)
+        self._broker_url = broker_url
         self._topics = Topics(config.group.name)
-        self._connection = Connection(
-            config.depots[self.name].mqtt or config.mqtt,
-            client_id=f"sparewing/{config.group.name}/depots/{self.name}",
-            subscriptions=[self._topics.commands(self.name)],
-            on_message=self._on_message,
-            on_state=self._on_broker,
-            will=self._topics.depot_will(self.name),
-            name=self.name,
-            url=broker_url,
-        )
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._online = asyncio.Event()
         self._published: DepotState | None = None
@@ -145,6 +135,17 @@ class Depot(ABC):
             self._watcher.result()
 
     async def __aenter__(self) -> Self:
+        # Before the store, so that a depot that is refused for its settings leaves nothing on disk.
+        self._connection = Connection(
+            self.config.depots[self.name].mqtt or self.config.mqtt,
+            client_id=f"sparewing/{self.config.group.name}/depots/{self.name}",
+            subscriptions=[self._topics.commands(self.name)],
+            on_message=self._on_message,
+            on_state=self._on_broker,
+            will=self._topics.depot_will(self.name),
+            name=self.name,
+            url=self._broker_url,
+        )
         async with AsyncExitStack() as stack:
             self._store = Store(self.directory)
             stack.callback(self._store.close)
