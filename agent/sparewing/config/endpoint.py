@@ -65,7 +65,7 @@ def parse_address(text: str) -> tuple[str, int]:
     """`HOST:PORT`, with an IPv6 host in brackets. Raises `ValueError` with the mend."""
     found = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+(?:%\w+)?)\]|([\w.-]+)):([0-9]{1,9})", text.strip())
     if not found:
-        raise ValueError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:14550 (0.0.0.0 is every interface)")
+        raise ValueError(f"{text!r} is not HOST:PORT, such as 127.0.0.1:14551 (0.0.0.0 is every interface)")
     host, port = found[1] or found[2], int(found[3])
     if port > 65535:
         raise ValueError(f"port {port} is above 65535")
