@@ -1,6 +1,7 @@
-"""How numbers and other people's text are put to people."""
+"""How numbers, lists and other people's text are put to people."""
 
 import math
+from collections.abc import Sequence
 
 MOST_DIGITS = 12
 
@@ -14,6 +15,16 @@ def probability(reliability: float, unreliability: float | None = None) -> str:
     if digits > MOST_DIGITS:
         return f"1 - {risk:.1e}"
     return f"{reliability:.1e}" if 0 < reliability < 1e-3 else f"{reliability:.{digits}f}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """The first `most` names, and how many are left."""
+    more = len(names) - most
+    return ", ".join(names[:most]) + (f" and {more} more" if more > 0 else "")
 
 
 def printable(text: str) -> str:

@@ -5,6 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
+from sparewing.wording import counted, probability
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("config", metavar="CONFIG", type=Path, help="the configuration, a TOML file")
@@ -65,10 +67,8 @@ def _print(assessment: dict[str, Any]) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from sparewing.wording import probability
-
     def chance(value: float | None) -> str:
-        return "" if value is None else probability(value, 1 - value)
+        return "" if value is None else probability(value)
 
     fleets = assessment["fleets"]
     columns = {
@@ -92,8 +92,8 @@ def _print(assessment: dict[str, Any]) -> None:
         table.add_row(*row)
 
     scheme = assessment["scheme"] + (" with takeover" if assessment["takeover"] else "")
-    size = len(assessment["importance"])
-    print(f"The configuration is valid: group {assessment['group']}, {scheme}, {size} UAVs.\n")
+    size = counted(len(assessment["importance"]), "UAV")
+    print(f"The configuration is valid: group {assessment['group']}, {scheme}, {size}.\n")
     Console(markup=False, emoji=False, highlight=False).print(table)
     print("Alone: without the pool. Index: survivability. Survival: enough UAVs last.\n")
     print(

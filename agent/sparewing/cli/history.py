@@ -18,6 +18,7 @@ from sparewing.cli.render import describe
 from sparewing.errors import InputError
 from sparewing.events import Event
 from sparewing.spreadsheet import write_csv
+from sparewing.wording import printable
 
 if TYPE_CHECKING:
     from sparewing.config import Config
@@ -62,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
     fleet = args.fleet
     members: tuple[str, ...] = ()
     if config and fleet and (known := find_name(fleet, config.fleets)):
-        fleet, members = known, (*config.fleets[known].active, *config.fleets[known].spares)
+        fleet, members = known, config.fleets[known].uavs
     found = read_events(
         path, since=args.since, until=args.until, kinds=args.event, uav=args.uav,
         fleet=fleet, members=members, last=args.last,
@@ -106,8 +107,7 @@ def _list(found: Iterable[tuple[float, Mapping[str, Any]]]) -> None:
     for at, event in found:
         empty = False
         label, text = _words(event)
-        line = f"{datetime.fromtimestamp(at):%Y-%m-%d %H:%M:%S}  {label:<9}{text}"
-        print("".join(c if c.isprintable() else "�" for c in line))
+        print(printable(f"{datetime.fromtimestamp(at):%Y-%m-%d %H:%M:%S}  {label:<9}{text}"))
     if empty:
         log.info("No event matches.")
 

@@ -111,6 +111,8 @@ class DiagramFile(Table):
 
 
 class _Names:
+    """The names in a diagram, indexed so that one in another letter case is found without a search."""
+
     def __init__(self, names: list[str]) -> None:
         self._names = names
         self._alike: dict[str, list[str]] = defaultdict(list)
@@ -121,7 +123,7 @@ class _Names:
         return find_name(name, self._alike.get(name.strip().casefold(), ())) or name
 
     def mend(self, name: str) -> str:
-        candidates = self._alike.get(name.casefold()) or self._names[:1000]
+        candidates = self._alike.get(name.casefold()) or self._names
         return f"there is no element or block {shown(name)}; {suggest(name, candidates, 'names')}"
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from sparewing.config.base import Many, Name, Table
 from sparewing.config.dispatch import DispatchRules
@@ -27,8 +27,6 @@ from sparewing.config.tables import (
     HazardConfig,
     ReserveConfig,
 )
-
-M = TypeVar("M", bound=BaseModel)
 
 MAX_HAZARDS = 1000
 
@@ -82,7 +80,10 @@ class Config(Table):
 
     @cached_property
     def _limits(self) -> Mapping[str, HealthLimits]:
-        return {name: _overridden(self.health, airframe.health) for name, airframe in self.airframes.items()}
+        return {
+            name: self.health.model_copy(update=airframe.health.model_dump(exclude_unset=True))
+            for name, airframe in self.airframes.items()
+        }
 
     def limits_of(self, airframe: str | None) -> HealthLimits:
         return self.health if airframe is None else self._limits[airframe]
@@ -105,16 +106,8 @@ class Config(Table):
         return None if self.group.scheme == "centralized" else self.fleets[fleet].station
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Pydantic would copy the cached properties too, which `update` may make wrong."""
         copy = super().model_copy(update=update, deep=deep)
         for cached in vars(copy).keys() - Config.model_fields.keys():
             del vars(copy)[cached]
         return copy
-
-
-def _overridden(base: M, own: M) -> M:
-    """`base` with the keys that `own` was given, table within table."""
-    update = {}
-    for key in own.model_fields_set:
-        old, new = getattr(base, key), getattr(own, key)
-        update[key] = _overridden(old, new) if isinstance(old, Table) and isinstance(new, Table) else new
-    return base.model_copy(update=update) if update else base

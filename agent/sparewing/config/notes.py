@@ -1,10 +1,11 @@
 """What is allowed in a configuration but may not be what its author meant."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from sparewing.config.base import split_uav_id
 from sparewing.config.mistakes import MAX_LISTED
 from sparewing.config.model import Config
+from sparewing.wording import listed
 
 
 def notes(config: Config) -> Iterator[str]:
@@ -25,7 +26,5 @@ def notes(config: Config) -> Iterator[str]:
         yield 'Every fleet has a station. scheme = "decentralized" would count that they outlast the centre.'
 
 
-def _listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = len(names) - MAX_LISTED
-    return ", ".join(names[:MAX_LISTED]) + (f" and {more} more" if more > 0 else "")
+def _listed(names: list[str]) -> str:
+    return listed(names, MAX_LISTED)

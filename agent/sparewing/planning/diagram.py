@@ -171,6 +171,7 @@ def _more_elements(diagram: Diagram, weakest: str, hours: float, level: float) -
         name = structure.top
     chance = {part: works for part, (works, _) in diagram.parts(hours).items()}
     block = structure.blocks.get(name)
+    # A name longer than any in the diagram, and so none of them.
     spare = "+" * (1 + max(map(len, [*structure.elements, *structure.blocks])))
     if isinstance(block, AtLeast):
         for part in set(block.parts) & structure.elements.keys():

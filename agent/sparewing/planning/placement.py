@@ -61,15 +61,19 @@ class PlacementPlan:
 
 @dataclass(frozen=True, slots=True)
 class _Squad:
+    """A fleet or a pool, as the search sees it."""
+
     name: str
     airframe: str
     posts: int
     """0 for a pool."""
     pool: str | None
     lost: float
+    """The chance that one of its UAVs is lost within the horizon."""
     cents: int
     configured: int
     least: int
+    """The fewest reserves that it may be left with."""
 
 
 def place_reserves(
@@ -127,9 +131,9 @@ def _squads(
 def _cents(prices: Mapping[str, float] | float, config: Config, places: list[str]) -> dict[str, int]:
     known = [*config.airframes, *places]
     cents = {}
-    for key, price in (
-        prices if isinstance(prices, Mapping) else dict.fromkeys(config.airframes, prices)
-    ).items():
+    if not isinstance(prices, Mapping):
+        prices = dict.fromkeys(config.airframes, prices)
+    for key, price in prices.items():
         if (name := find_name(key, known)) is None:
             raise InputError(f"there is nothing called {shown(key)} to price; {suggest(key, known, 'names')}")
         if not 1 / _CENTS <= price <= 1e10:

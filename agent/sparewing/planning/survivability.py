@@ -7,7 +7,12 @@ from dataclasses import dataclass
 from sparewing.errors import InputError
 from sparewing.planning import checks
 from sparewing.planning.search import fewest
-from sparewing.reliability.survivability import expected_left, least_needed, overlap_index
+from sparewing.reliability.survivability import (
+    expected_left,
+    least_needed,
+    overlap_index,
+    survivability_index,
+)
 
 MAX_SIZE = 1_000_000
 _DIGITS = 4
@@ -57,7 +62,7 @@ def analyse_survivability(
     least_recovery = (exposed * (1 - resistance) - bearable) / hours
     least_resistance = 1 - (bearable + recovery * hours) / exposed if exposed else 0.0
     return SurvivabilityPlan(
-        index=overlap_index(size, left(resistance, recovery), needed),
+        index=survivability_index(size, exposed, resistance, hours, recovery, damage_percent),
         left=left(resistance, recovery),
         needed=needed,
         target=target,

@@ -7,7 +7,7 @@ Each question is a module with `SUMMARY`, its numeric `FLAGS`, `add_arguments(pa
 import argparse
 from pathlib import Path
 
-from sparewing.cli.plan import continuity, diagram, reserves, schemes, strategy, survivability
+from sparewing.cli.plan import continuity, diagram, output, plot, reserves, schemes, strategy, survivability
 from sparewing.cli.plan.flags import add_flags, read_flags
 from sparewing.cli.plan.sweep import parse_sweep, sweep
 
@@ -45,14 +45,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sparewing.cli.plan import output, plot
-
     module = QUESTIONS[args.question]
     if args.plot:
         plot.check(args.plot)
     swept = parse_sweep(args.sweep, module.FLAGS) if args.sweep else None
-    read_flags(args, module.FLAGS, swept[0] if swept else None)
-    answer = sweep(module.answer, args, *swept) if swept else module.answer(args)
+    read_flags(args, module.FLAGS, swept.flag if swept else None)
+    answer = sweep(module.answer, args, swept) if swept else module.answer(args)
     if args.plot:
         plot.draw(answer.charts(), args.plot)
     (output.print_json if args.json else output.print_csv if args.csv else output.print_text)(answer)

@@ -68,10 +68,6 @@ def money(amount: float) -> str:
     return f"{amount:,.2f}".removesuffix(".00")
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def spaced(start: float, stop: float, points: int) -> list[float]:
     """Evenly spaced values, without the noise of rounding in their last digits."""
     return [float(f"{start + (stop - start) * index / (points - 1):.12g}") for index in range(points)]

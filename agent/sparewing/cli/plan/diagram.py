@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from sparewing.cli.plan.answer import Answer, Chart, Row, Series, chance, duration, spaced
 from sparewing.cli.plan.flags import Flag
 from sparewing.errors import InputError
+from sparewing.wording import listed
 
 if TYPE_CHECKING:
     from sparewing.planning.diagram import DiagramPlan
@@ -85,8 +86,7 @@ def _load(path: Path) -> "Diagram":
 
     structure = load_diagram(path)
     if unused := sorted({*structure.elements, *structure.blocks} - set(structure.under(structure.top))):
-        listed = ", ".join(unused[:_MAX_PARTS]) + (", …" if unused[_MAX_PARTS:] else "")
-        log.warning("%s: not part of %s, so left out: %s", path, structure.top, listed)
+        log.warning("%s: not part of %s, so left out: %s", path, structure.top, listed(unused, _MAX_PARTS))
 
     from sparewing.planning.diagram import compile_diagram
 

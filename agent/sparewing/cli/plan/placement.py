@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from sparewing.cli.plan.answer import Answer, Chart, Row, Series, chance, counted, duration, money
+from sparewing.cli.plan.answer import Answer, Chart, Row, Series, chance, duration, money
 from sparewing.cli.plan.flags import Flag
 from sparewing.errors import InputError
+from sparewing.wording import counted
 
 if TYPE_CHECKING:
     from sparewing.config import Config

@@ -4,8 +4,9 @@ import argparse
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING
 
-from sparewing.cli.plan.answer import Answer, Chart, Row, Series, chance, counted
+from sparewing.cli.plan.answer import Answer, Chart, Row, Series, chance
 from sparewing.cli.plan.flags import Flag
+from sparewing.wording import counted
 
 if TYPE_CHECKING:
     from sparewing.planning.schemes import SchemeRow, SchemesPlan

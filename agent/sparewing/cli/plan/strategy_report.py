@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from sparewing.cli.plan.answer import Answer, Chart, Row, Series, Style, chance, counted, duration, money
+from sparewing.cli.plan.answer import Answer, Chart, Row, Series, Style, chance, duration, money
+from sparewing.wording import counted
 
 if TYPE_CHECKING:
     from sparewing.planning.strategy.catalogue import Strategy
@@ -90,13 +91,9 @@ def _figures(candidate: "Candidate") -> dict[str, object]:
 def _shown(indicator: str, value: float) -> str:
     if indicator in _TIMES:
         return duration(value)
-    return (
-        chance(value)
-        if indicator == "reliability"
-        else money(value)
-        if indicator == "cost"
-        else f"{value:.3g}"
-    )
+    if indicator == "reliability":
+        return chance(value)
+    return money(value) if indicator == "cost" else f"{value:.3g}"
 
 
 def _cells(candidate: "Candidate", plan: "StrategyPlan") -> Row:

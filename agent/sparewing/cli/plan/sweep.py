@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sparewing.cli.plan.answer import Answer, Chart, Row, Series, spaced
 from sparewing.cli.plan.flags import Flag
+from sparewing.cli.plan.output import readable
 from sparewing.errors import InputError
 
 MAX_POINTS = 200
@@ -59,13 +60,8 @@ def _check_points(points: int, least: int) -> None:
         raise InputError(f"--sweep: takes {least} to {MAX_POINTS} points, not {points:,}; {_FORMS}")
 
 
-def sweep(
-    answer: Callable[[argparse.Namespace], Answer],
-    args: argparse.Namespace,
-    flag: Flag,
-    values: Sequence[float],
-    log: bool,
-) -> Answer:
+def sweep(answer: Callable[[argparse.Namespace], Answer], args: argparse.Namespace, swept: Sweep) -> Answer:
+    flag, values, log = swept
     headlines, missed = [], 0
     for value in values:
         try:
@@ -104,8 +100,6 @@ def _series(rows: Sequence[Row], x: str, y: str) -> Series:
 
 
 def _conclusion(rows: Sequence[Row], flag: Flag, keys: Sequence[str]) -> str:
-    from sparewing.cli.plan.output import readable
-
     for key in keys:
         known = [row for row in rows if row[key] is not None and math.isfinite(row[key])]
         if len({row[key] for row in known}) > 1:

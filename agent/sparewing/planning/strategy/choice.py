@@ -44,10 +44,10 @@ def choose_strategy(study: Study, among: Iterable[Strategy] = STRATEGIES) -> Str
     criterion = study.criterion or Criterion(
         optimize=("cost",), limits=Limits(reliability=mission.required_reliability)
     )
-    obstacles = {strategy: study.obstacle_to(strategy) for strategy in among}
-    strategies = [strategy for strategy, obstacle in obstacles.items() if obstacle is None]
+    ruled_out = {strategy: study.ruled_out_by(strategy) for strategy in among}
+    strategies = [strategy for strategy, why in ruled_out.items() if why is None]
     if not strategies:
-        reasons = ", ".join(f"{number} by {why}" for why, number in Counter(obstacles.values()).items())
+        reasons = ", ".join(f"{number} by {why}" for why, number in Counter(ruled_out.values()).items())
         raise InputError(f"the site's conditions rule out every strategy ({reasons}); relax one")
     order = (*criterion.optimize, *_TIE_BREAKERS)
     ranked = sorted(_candidates(study, strategies), key=lambda each: _badness(each, order))
@@ -64,7 +64,7 @@ def broken_limits(candidate: Candidate, criterion: Criterion) -> list[str]:
     return [
         name
         for name, limit in criterion.limits
-        if limit is not None and _badness(candidate, [name])[0] > _signed(name, limit)
+        if limit is not None and _signed(name, getattr(candidate, name)) > _signed(name, limit)
     ]
 
 

@@ -4,12 +4,11 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 
-from sparewing.config.starter import FIRST_PORT
-from sparewing.geo import EARTH_RADIUS_M, Position
+from sparewing.config.starter import EXAMPLE_PLACE, FIRST_PORT
+from sparewing.geo import EARTH_RADIUS_M
 from sparewing.planning.strategy.indicators import Candidate, detour, rate_coefficient
 from sparewing.planning.strategy.study import Route, Study
 
-_PLACEHOLDER = Position(47.3977, 8.5456)
 _IDS_A_NETWORK = 250
 
 
@@ -71,12 +70,9 @@ def _text(value: str | Sequence[str | int]) -> str:
 
 def _place(route: Route, share: float) -> str:
     """The point that lies `share` of the way along the route's great circle."""
-    start = route.start or _PLACEHOLDER
-    lat, bearing, arc = (
-        math.radians(start.lat),
-        math.radians(route.bearing),
-        share * route.length / EARTH_RADIUS_M,
-    )
+    start = route.start or EXAMPLE_PLACE
+    lat, bearing = math.radians(start.lat), math.radians(route.bearing)
+    arc = share * route.length / EARTH_RADIUS_M
     sine = math.sin(lat) * math.cos(arc) + math.cos(lat) * math.sin(arc) * math.cos(bearing)
     turn = math.atan2(math.sin(bearing) * math.sin(arc) * math.cos(lat), math.cos(arc) - math.sin(lat) * sine)
     lon = (start.lon + math.degrees(turn) + 180) % 360 - 180

@@ -83,9 +83,9 @@ def _times(study: Study, strategy: Strategy, airframe: Airframe) -> tuple[float,
     bring_set = times.launch + max(shares) * path_m / set_speed / 3600
     bring_one = times.launch + sum(shares) / posts * path_m / airframe.speed / 3600
     bring = {"none": math.inf, "sets-in-shifts": 0.0, "sets-on-demand": bring_set, "single-uavs": bring_one}
-    return times.preparation + bring_set + times.set_up, times.notice + bring[
-        strategy.redundancy
-    ] + times.set_up
+    deployment = times.preparation + bring_set + times.set_up
+    replacement = times.notice + bring[strategy.redundancy] + times.set_up
+    return deployment, replacement
 
 
 def _lifetime(study: Study, strategy: Strategy, rate: float, reserves: int, replacement: float) -> Lifetime:

@@ -12,7 +12,7 @@ from sparewing.config.mistakes import Mistake
 from sparewing.config.reading import read_file
 from sparewing.config.tables import FailureRate
 from sparewing.config.units import Count, Degrees, Hours, Metres, MetresPerSecond, Number, Probability
-from sparewing.planning.strategy.catalogue import STRATEGIES, Strategy, parse_choice, parse_strategy
+from sparewing.planning.strategy.catalogue import FEATURES, STRATEGIES, Strategy, parse_choice, parse_strategy
 
 MAX_POSTS = 200
 MAX_RESERVES = 50
@@ -147,13 +147,13 @@ class Study(Table):
 
     def strategies(self) -> list[Strategy]:
         """Those that the site allows."""
-        return [strategy for strategy in STRATEGIES if self.obstacle_to(strategy) is None]
+        return [strategy for strategy in STRATEGIES if self.ruled_out_by(strategy) is None]
 
-    def obstacle_to(self, strategy: Strategy) -> str | None:
-        """The condition that rules a strategy out."""
+    def ruled_out_by(self, strategy: Strategy) -> str | None:
+        """The first condition that a strategy does not meet, or None if the site allows it."""
         if self.site.strategies and strategy not in self.site.strategies:
             return "site.strategies"
-        for feature in ("interruption", "maintenance", "redundancy", "obstacles", "delivery"):
+        for feature in FEATURES:
             if (allowed := getattr(self.site, feature)) and getattr(strategy, feature) not in allowed:
                 return f"site.{feature}"
         if strategy.maintenance != "none" and self.workshop is None:
