@@ -1,7 +1,12 @@
-"""Types for command-line flags that several commands share."""
+"""Types and checks for command-line flags that several commands share."""
 
 import argparse
-from collections.abc import Callable
+import contextlib
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from sparewing.errors import InputError
 
 MAX_SPEED = 10_000.0
 
@@ -31,6 +36,16 @@ def whole(least: int, most: int) -> Callable[[str], int]:
         return int(digits)
 
     return parse
+
+
+def check_output(flag: str, path: Path, inputs: Iterable[Path | None] = ()) -> None:
+    """Refuse a file to be written before the work is done rather than after. An input may be absent."""
+    if os.path.isdir(path) or not os.path.isdir(path.parent):
+        raise InputError(f"{flag}: cannot write {path}; give a file in a folder that exists")
+    for source in filter(None, inputs):
+        with contextlib.suppress(OSError):
+            if path.samefile(source):
+                raise InputError(f"{flag}: {path} would overwrite an input; give another name")
 
 
 def _positive(parse: Callable[[str], float], text: str) -> float:

@@ -10,13 +10,13 @@ from typing import Any, TextIO
 from sparewing import events
 from sparewing.wording import printable, probability
 
-DIM, BOLD, RED, GREEN, YELLOW, CYAN = "2", "1", "1;31", "32", "33", "1;36"
+DIM, BOLD, RED, GREEN, YELLOW, CYAN, MAGENTA = "2", "1", "1;31", "32", "33", "1;36", "1;35"
 STATE_STYLES = {"unknown": DIM, "healthy": GREEN, "degraded": YELLOW, "failed": RED, "silent": RED}
 POST_STYLES = {"covered": GREEN, "vacant": RED, "held": RED, "unaccounted": RED, "waiting": DIM}
 TROUBLED_STAGES = ("rejected", "failed", "expired", "cancelled")
 SAY_NO_PLACE = ("on the ground", "alive, no health data")
 NAMED_AT_MOST = 12
-NOTE = "1;35"
+NO_FIGURES_YET = "waiting for enough UAVs to be flying or fit to launch"
 
 
 def describe(event: events.Event) -> tuple[str, str, str]:
@@ -46,30 +46,22 @@ def describe(event: events.Event) -> tuple[str, str, str]:
                 f" posts covered {event.posts_covered}/{event.posts}, reserves {event.reserves}"
             )
             return "group", text + " (stale)" * event.stale, BOLD
+        case events.AlarmEvent(active=True, severity="critical"):
+            return "ALARM", event.text, RED
         case events.AlarmEvent(active=True):
-            return (
-                "ALARM" if event.severity == "critical" else "notice",
-                event.text,
-                RED if event.severity == "critical" else YELLOW,
-            )
+            return "notice", event.text, YELLOW
         case events.AlarmEvent():
             return "cleared", event.key, GREEN
         case events.AuthorityEvent():
             verb = "holds" if event.held else "gave up"
-            return (
-                "station",
-                _with(f"{event.station} {verb} {event.scope}, epoch {event.epoch}", event.reason),
-                DIM,
-            )
+            text = f"{event.station} {verb} {event.scope}, epoch {event.epoch}"
+            return "station", _with(text, event.reason), DIM
         case events.ActionEvent():
             detail = ", ".join(f"{key} {value}" for key, value in event.detail.items() if value is not None)
             return "operator", _with(event.action, detail), CYAN
         case events.SummaryEvent():
-            return (
-                "summary",
-                _with(f"{event.frames:,} frames, {event.bad_bytes:,} bad bytes", _tally(event.uavs)),
-                BOLD,
-            )
+            text = f"{event.frames:,} frames, {event.bad_bytes:,} bad bytes"
+            return "summary", _with(text, _tally(event.uavs)), BOLD
     return event.event, event.to_json(), DIM
 
 
@@ -92,6 +84,7 @@ class EventPrinter:
         self._json = json
         self._stream = stream
         self._last_figures = ""
+        self._begun = False
 
     def print(self, event: events.Event) -> None:
         if self._json:
@@ -99,6 +92,10 @@ class EventPrinter:
             return
         label, text, style = describe(event)
         if isinstance(event, events.ReliabilityEvent):
+            # While UAVs are being switched on the reliability is 0, which would read as a disaster.
+            self._begun |= event.reliability > 0 or event.posts_covered > 0
+            if not self._begun:
+                text, style = NO_FIGURES_YET, DIM
             if text == self._last_figures:
                 return
             self._last_figures = text
@@ -107,7 +104,7 @@ class EventPrinter:
     def note(self, t: float, label: str, text: str) -> None:
         """A remark among the events. JSON output has none."""
         if not self._json:
-            self._line(t, label, text, NOTE)
+            self._line(t, label, text, MAGENTA)
 
     def _line(self, t: float, label: str, text: str, style: str) -> None:
         stream, time = self._stream or sys.stdout, f"{t:7.1f} s  "

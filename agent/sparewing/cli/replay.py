@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     if args.report:
         from sparewing.console.report import Report
 
-        _check_report_path(args.report, [*logs.files, *filter(None, [args.config])])
+        flags.check_output("--report", args.report, [*logs.files, args.config])
         report = Report(title=", ".join(path.name for path in args.log), config=config)
         listeners.append(report.add)
 
@@ -120,11 +120,3 @@ def _network(given: str | None, config: "Config | None") -> str | None:
     raise InputError(
         f"--network {given}: the configuration's named networks are: {', '.join(named) or 'none'}"
     )
-
-
-def _check_report_path(path: Path, inputs: list[Path]) -> None:
-    """Before a long replay rather than after it."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"--report {path}: give a file in a folder that exists")
-    if path.exists() and any(path.samefile(each) for each in inputs):
-        raise InputError(f"--report {path} would overwrite an input; give another name")

@@ -3,10 +3,11 @@
 import argparse
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sparewing.cli.flags import duration, speed, whole
+from sparewing.cli.flags import check_output, duration, speed, whole
 from sparewing.errors import InputError, SparewingError
 
 if TYPE_CHECKING:
@@ -52,10 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     many = bool(args.runs or args.mission)
-    for name in (*ONE_MISSION_ONLY, *(() if args.mission else ("events",))) if many else RUNS_ONLY:
-        if getattr(args, name) and (name, getattr(args, name)) != ("backend", "built-in"):
-            relation = "does not go with" if many else "needs"
-            raise InputError(f"--{name.replace('_', '-')} {relation} --runs")
+    if many:
+        _refuse(args, ONE_MISSION_ONLY if args.mission else (*ONE_MISSION_ONLY, "events"), "does not go with")
+    else:
+        _refuse(args, RUNS_ONLY, "needs")
     if args.gap and not args.launch_delays:
         raise InputError("--gap needs --launch-delays, since without it a replacement takes no time")
 
@@ -67,14 +68,21 @@ def run(args: argparse.Namespace) -> int:
     return _fly_many(scenario, args) if many else _fly_one(scenario, args)
 
 
+def _refuse(args: argparse.Namespace, names: Iterable[str], relation: str) -> None:
+    """Flags that would be ignored. Naming the built-in backend changes nothing, so it is let pass."""
+    for name in names:
+        if (value := getattr(args, name)) and value != "built-in":
+            raise InputError(f"--{name.replace('_', '-')} {relation} --runs")
+
+
 def _fly_one(scenario: "Scenario", args: argparse.Namespace) -> int:
     from sparewing_sitl import terminal
     from sparewing_sitl.backend import Options, backend, recording_folder
     from sparewing_sitl.verdict import judge
 
     fly = backend(args.backend or "built-in")
-    if args.junit and (args.junit.is_dir() or not args.junit.parent.is_dir()):
-        raise InputError(f"--junit: {args.junit} must be a file in a folder that exists")
+    if args.junit:
+        check_output("--junit", args.junit, [args.scenario])
     parent = None if args.no_recording else args.output or Path("simulations")
     with (
         recording_folder(parent, args.scenario.stem) as folder,

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sparewing.cli.flags import check_output
 from sparewing.cli.plan.answer import Chart, Series
 from sparewing.errors import InputError, SparewingError
 
@@ -27,6 +28,7 @@ def check(path: Path) -> None:
     """Fail before the work is done rather than after."""
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"--plot: {path} must end in {', '.join(SUFFIXES)}")
+    check_output("--plot", path)
     if importlib.util.find_spec("matplotlib") is None:
         raise SparewingError("--plot needs matplotlib; install it with: pip install 'sparewing[plot]'")
 

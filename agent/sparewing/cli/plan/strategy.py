@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sparewing.cli.flags import check_output
 from sparewing.cli.plan import strategy_report
 from sparewing.cli.plan.answer import Answer
 from sparewing.cli.plan.flags import Flag, refuse
@@ -54,6 +55,8 @@ def answer(args: argparse.Namespace) -> Answer:
         return strategy_report.catalogue([strategy for strategy in among if strategy in allowed])
     if args.sweep:
         refuse(args, ("write_config",), "with --sweep, which has many winners")
+    if args.write_config:
+        check_output("--write-config", args.write_config, [args.file])
     study = _overridden(load_study(args.file), args)
 
     from sparewing.planning.strategy.choice import choose_strategy
