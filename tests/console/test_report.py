@@ -10,7 +10,7 @@ from sparewing.console import report as limits
 from sparewing.console.report import Report
 from sparewing.console.timeline import Timeline
 from sparewing.errors import InputError
-from sparewing.events import HealthEvent, ReliabilityEvent
+from sparewing.events import ActionEvent, HealthEvent, ReliabilityEvent
 from tests.support.paths import CONFIGS, FLIGHTS
 from tests.support.processes import Sparewing
 
@@ -110,6 +110,21 @@ def test_routine_entries_fold_but_never_across_trouble():
         "UAV 201 is flying",
     ]
     assert [entry.title for entry in timeline.of_uav("7")][1:] == ["UAV 7 is flying", "UAV 7 failed"]
+
+
+@pytest.mark.parametrize(
+    ("action", "detail", "title"),
+    [
+        ("mute", {"key": "broker", "seconds": 300.0}, "Operator muted an alarm for 300 s"),
+        ("mute", {"key": "broker", "seconds": 0.0}, "Operator unmuted an alarm"),
+        ("service", {"uav": "4", "in_service": False}, "Operator put UAV 4 out of service"),
+        ("service", {"uav": "4", "in_service": True}, "Operator put UAV 4 back in service"),
+    ],
+)
+def test_an_action_and_its_undoing_read_differently(action, detail, title):
+    timeline = Timeline(PLANT, 50)
+    timeline.add(ActionEvent(t=0.0, action=action, detail=detail))
+    assert timeline.entries()[0].title == title
 
 
 def test_reliability_is_news_only_when_it_crosses_the_requirement():

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from sparewing import __version__
 from sparewing.config import Config
+from sparewing.config.base import split_uav_id
 from sparewing.console import plots
 from sparewing.console.markup import clock, tag
 from sparewing.console.timeline import Entry, Timeline
@@ -152,9 +153,9 @@ def _condition(event: HealthEvent) -> str:
     return "not heard" if event.state == "unknown" else event.state
 
 
-def _natural(uav: str) -> tuple[str, str]:
-    network, _, number = uav.rpartition("/")
-    return network, number.zfill(3)
+def _natural(uav: str) -> tuple[str, int]:
+    network, number = split_uav_id(uav)
+    return network or "", number
 
 
 def _section(title: str, note: str, *content: Element) -> Element:

@@ -34,7 +34,7 @@ ACTIONS = {
     "resume": "resumed",
     "activate": "sent a UAV to a post",
     "recall": "recalled UAV {uav}",
-    "service": "put UAV {uav} ",
+    "service": "put UAV {uav} out of service",
     "mute": "muted an alarm for {seconds:g} s",
 }
 STAGES: dict[Stage, tuple[Tone, str]] = {
@@ -209,8 +209,11 @@ def _order(event: CommandEvent | StageEvent) -> str:
 
 def _action(event: ActionEvent) -> Entry:
     detail = event.detail
-    title = f"Operator {ACTIONS.get(event.action, event.action).format_map(detail)}"
-    if event.action == "service":
-        title += "back in service" if detail["in_service"] else "out of service"
+    words = ACTIONS.get(event.action, event.action)
+    if event.action == "service" and detail["in_service"]:
+        words = "put UAV {uav} back in service"
+    elif event.action == "mute" and not detail["seconds"]:
+        words = "unmuted an alarm"
+    title = f"Operator {words.format_map(detail)}"
     named = (f"{key} {detail[key]}" for key in ("id", "fleet", "post", "key") if detail.get(key))
     return Entry(event.t, event.event, "busy", title, ", ".join(named), detail.get("uav"))

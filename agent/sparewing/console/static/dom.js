@@ -1,7 +1,6 @@
 // Builds elements and updates them in place. Strings only ever become text nodes, never markup.
 
 const SVG_TAGS = new Set(["svg", "path"]);
-const HANDLERS = ["onclick", "onsubmit"];
 
 export const byId = (id) => document.getElementById(id);
 
@@ -16,7 +15,7 @@ export function h(selector, ...children) {
   const attributes = children[0]?.constructor === Object ? children.shift() : {};
   if (classes.length) element.setAttribute("class", classes.join(" "));
   for (const [name, value] of Object.entries(attributes)) {
-    if (HANDLERS.includes(name)) element[name] = value;
+    if (name === "onclick") element.onclick = value;
     else if (name === "style") element.style.cssText = value;
     else if (value !== false && value != null) element.setAttribute(name, value === true ? "" : value);
   }
@@ -66,7 +65,7 @@ function update(node, fresh) {
     if (name === "style") node.style.cssText = value;
     else node.setAttribute(name, value);
   }
-  for (const name of HANDLERS) node[name] = fresh[name];
+  node.onclick = fresh.onclick;
   reconcile(node, [...fresh.childNodes]);
   return node;
 }

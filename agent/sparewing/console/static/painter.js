@@ -223,8 +223,6 @@ export class Painter {
       font: `${weight} 11px ${this.style.fontFamily}`,
       textAlign: "center",
       textBaseline: "middle",
-    });
-    Object.assign(context, {
       strokeStyle: this.#colour("ground"),
       lineWidth: 4,
       fillStyle: this.#colour(colour),

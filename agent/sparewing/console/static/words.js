@@ -23,7 +23,7 @@ export const POSTS = {
 
 export const SEVERITIES = { critical: "critical", warning: "warning", info: "quiet" };
 
-export const DUTIES = {
+const DUTIES = {
   post: "At post",
   en_route: "En route",
   spare: "Spare",
