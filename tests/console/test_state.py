@@ -29,9 +29,12 @@ async def get(client, path):
 
 
 async def samples(client):
+    """By name, then by label values in the order of the labels' names: a scrape may give them in any."""
     families = text_string_to_metric_families(await (await client.get("/metrics")).text())
     found = [
-        ((each.name, *each.labels.values()), each.value) for family in families for each in family.samples
+        ((each.name, *(each.labels[key] for key in sorted(each.labels))), each.value)
+        for family in families
+        for each in family.samples
     ]
     assert len(dict(found)) == len(found)
     return dict(found)
