@@ -12,7 +12,7 @@ ENV PATH=/opt/sparewing/bin:$PATH \
     NUMBA_CACHE_DIR=/var/lib/sparewing/kernels
 USER sparewing
 VOLUME /var/lib/sparewing
-EXPOSE 9464/tcp 14550/udp
+EXPOSE 9464/tcp 14551/udp
 HEALTHCHECK --interval=10s --start-period=3m \
     CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/readyz', timeout=3)"]
 ENTRYPOINT ["sparewing"]

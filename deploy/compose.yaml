@@ -17,7 +17,7 @@ services:
     depends_on: [mosquitto]
     ports:
       - "127.0.0.1:9464:9464"
-      - "127.0.0.1:14550:14550/udp"
+      - "127.0.0.1:14551:14551/udp"
     secrets: [http-token, mqtt-password, broker-ca]
     volumes:
       - ./sparewing.toml:/etc/sparewing/sparewing.toml:ro

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from sparewing.alarms import Alarms
 from sparewing.health.watch import Watch
 from sparewing.snapshot import LinkView
+from sparewing.wording import listed
 
 FIRST_LOOK_S = 10.0
 NAMED_AT_MOST = 8
@@ -16,8 +17,7 @@ KEYS = NOTHING_HEARD, HEARTBEATS_ONLY, NOT_CONFIGURED = "nothing-heard", "heartb
 
 def _named(watch: Watch, rows: NDArray[np.bool_]) -> str:
     ids = [watch.ids[row] for row in np.flatnonzero(rows)]
-    more = f" and {len(ids) - NAMED_AT_MOST} more" if len(ids) > NAMED_AT_MOST else ""
-    return f"UAV{'s' * (len(ids) > 1)} {', '.join(ids[:NAMED_AT_MOST])}{more}"
+    return f"UAV{'s' * (len(ids) > 1)} {listed(ids, NAMED_AT_MOST)}"
 
 
 def _nothing_heard(links: Sequence[LinkView]) -> str:
