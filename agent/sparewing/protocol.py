@@ -241,7 +241,7 @@ class StationState(RetainedMessage):
     knows: dict[Name, tuple[Epoch, int]] = {}
     """The epoch and revision of its copy of each ledger that it needs."""
     overtaken: dict[Name, Epoch] = {}
-    """The highest epoch that it has seen of each scope that a live station still holds under a lower one."""
+    """The highest epoch that it has seen of each scope that live stations hold only under lower ones."""
     wants: tuple[Name, ...] = ()
     """The scopes that it is ready to take back."""
     settings: dict[Annotated[str, Field(max_length=220)], Setting] = {}

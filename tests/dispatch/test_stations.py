@@ -2,7 +2,7 @@
 
 import pytest
 
-from sparewing.actions import Activate, Approve, SetMode, SetService, StandDown
+from sparewing.actions import Activate, Approve, Recall, SetMode, SetService, StandDown
 from sparewing.errors import ActionRefused
 from sparewing.protocol import StationState
 from sparewing.snapshot import Figures, FleetFigures
@@ -325,3 +325,46 @@ def test_old_recalls_are_forgotten_and_an_open_activation_is_not():
     story.ack(launch, "accepted")
     assert story.ops.view.ignored_messages == {"unknown_command": 1}
     assert story.ops.view.commands[0].stage == "accepted"
+
+
+def test_two_holders_that_hear_a_third_station_but_not_each_other_do_not_outbid_each_other():
+    config = plant(
+        group={"scheme": "partial", "central": ["ops", "standby"]},
+        stations={"north": {}, "standby": {}},
+        fleets={"north": {"station": "north"}},
+    )
+    story = Story(config)
+    unheard = {"ops": "/standby/", "standby": "/ops/"}
+    story.loses = lambda topic, station: station in unheard and unheard[station] in topic
+    story.wait(10)
+    epochs = story.stations["standby"].scopes
+    story.wait(30)
+    assert story.stations["standby"].scopes == epochs != {}
+
+
+def test_an_activation_that_the_pool_refuses_leaves_a_held_post_held():
+    story = sharded()
+    north = story.stations["north"]
+    story.go_silent("4")
+    story.crash("1")
+    story.ack(story.last, "accepted")
+    north.act(Recall(uav="21"))
+    story.ack(story.last, "accepted")
+    story.wait(120)
+    story.go_silent("22")
+    north.act(Activate(fleet="north", post=1, uav="22"))
+    story.wait(30)
+    assert (story.told, north.post("north", 1).state) == (["activate 21", "recall 21"], "held")
+    assert "unmet:north/1" in north.alarms.active
+
+
+def test_a_stand_down_ends_an_activation_that_waits_for_the_pool():
+    story = sharded()
+    north = story.stations["north"]
+    story.go_silent("4")
+    story.loses = lambda topic, station: topic.endswith("/requests")
+    north.act(Activate(fleet="north", post=1))
+    north.act(StandDown())
+    story.loses = lambda topic, station: False
+    story.wait(30)
+    assert story.told == []

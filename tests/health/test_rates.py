@@ -6,6 +6,10 @@ from pymavlink.dialects.v20 import all as mav
 from scipy import stats
 
 from sparewing.health import autopilots as ap
+from sparewing.health.record import UAV, Uav
+from sparewing.health.rules import RULES
+from sparewing.health.stress import STRESSES
+from sparewing.telemetry.records import fields_of, new_records
 from tests.support.scripted import LAT, LON, Station, Vehicle, group
 
 PARTS = {"failure_rate": {"hardware": "8e-3 /h", "software": "1.5e-3 /h", "cyber": "5e-4 /h"}}
@@ -158,3 +162,11 @@ def test_one_wild_percentage_brings_no_relief_and_the_autopilots_warning_brings_
     assert station.of_kind("command") == []
     vehicle.set("battery_status", charge_state=mav.MAV_BATTERY_CHARGE_STATE_LOW)
     assert [(event.uav, event.why) for event in station.run(2).of_kind("command")] == [("2", "battery")]
+
+
+def test_every_stress_and_rule_can_be_put_into_words_once_its_readings_have_gone_stale():
+    stale = fields_of(Uav, new_records(UAV, 1), 0)
+    words = {stress.name: stress.detail(stale) for stress in STRESSES}
+    words |= {rule.name: rule.reason(stale) for rule in RULES}
+    assert all(words.values())
+    assert words["internal error"] == "no longer reported"

@@ -147,6 +147,18 @@ async def test_a_folder_that_cannot_be_made_stops_no_command_and_keeps_the_newes
         assert station.scribe.dropped == 1
 
 
+async def test_a_failure_without_words_is_trouble_too_and_loses_nothing(tmp_path, monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    async with Station(tmp_path) as station:
+        with monkeypatch.context() as patch:
+            patch.setattr(station.scribe._disk, "write", fail)
+            station.submit({"command": "4"})
+        await until(lambda: station.troubles == ["MemoryError", None])
+        assert read_state(station.path) == {"command": "4"}
+
+
 async def test_a_damaged_journal_is_set_aside_and_the_agent_starts(tmp_path, caplog):
     damaged = b"not a database" * 100
     (tmp_path / journal.FILE_NAME).write_bytes(damaged)

@@ -123,6 +123,16 @@ async def test_what_a_full_socket_cannot_take_follows_in_order(tmp_path):
             assert not asyncio.get_running_loop().remove_writer(station._sender._client.socket())
 
 
+async def test_events_stay_queued_when_the_socket_has_closed_unnoticed(url):
+    async with Client(url, "station", "#").up() as station:
+        station._sender._client.socket().shutdown(socket.SHUT_RDWR)
+        station._sender._client.loop_read()
+        for _ in range(100):
+            station.publish_later(Publish("events", b""))
+        await until(lambda: len(station.messages) == 100)
+        assert station.dropped == 0
+
+
 async def test_a_fault_in_a_callback_does_not_end_the_connection(url, caplog):
     async with Client(url, "station", "#").up() as station:
         station._on_message = lambda _topic, payload, _retained: station.messages.append(int(payload))

@@ -60,14 +60,15 @@ class Authority:
         return not holders or any(self._desk.sight.observer.reports[uav].heard for uav in holders)
 
     def overtaken(self, scopes: Mapping[str, AnyScope]) -> dict[str, int]:
-        """The epochs that a holder has missed. Their user may be dead, so whoever saw them must say so."""
-        states = filter(None, map(self._peers.live, self._peers.by_name))
-        return {
-            key: scopes[key].epoch
-            for state in states
-            for key, epoch in state.epochs.items()
-            if key in scopes and epoch < scopes[key].epoch
-        }
+        """The epochs that a holder has missed, and whose users are gone, so whoever saw them must say so.
+
+        While a user lives, two holders that cannot hear each other would outbid each other for ever.
+        """
+        held: dict[str, int] = {}
+        for state in filter(None, map(self._peers.live, self._peers.by_name)):
+            for key, epoch in state.epochs.items():
+                held[key] = max(epoch, held.get(key, 0))
+        return {key: scopes[key].epoch for key in held if key in scopes and held[key] < scopes[key].epoch}
 
     def catch_up(self, scope: AnyScope, theirs: tuple[int, int]) -> None:
         """A peer has said which version of the ledger it has."""

@@ -61,7 +61,7 @@ def review(fleet: Fleet) -> list[relief.Need]:
 
     for number, wish in list(fleet.wishes.items()):
         if fleet.past(wish.until):
-            fleet.drop_wish(number, "the pool's station did not answer in time")
+            fleet.drop_wish(number, "it could not be sent in time")
 
     needs = relief.needs(fleet)
     for post in ledger.posts:

@@ -28,7 +28,11 @@ def fill(need: Need) -> None:
         _issue(need, choice)
     elif choice is None:
         post.short = need.why != "risk" and not need.pool_only
-        fleet.drop_wish(post.number, "none could be had")
+        ask = fleet.asks.get(post.number)
+        unanswered = ask and not ask.reply
+        fleet.drop_wish(
+            post.number, "the pool's station did not answer" if unanswered else "none could be had"
+        )
 
 
 def choose(need: Need, named: str | None) -> Choice | lending.Pending | None:
@@ -74,8 +78,11 @@ def _take_back_a_proposed_relief(need: Need) -> bool:
 def _issue(need: Need, choice: Choice) -> None:
     fleet, post, desk = need.fleet, need.post, need.fleet.desk
     by_hand = post.number in fleet.wishes
-    fleet.wishes.pop(post.number, None)
-    fleet.unmet.pop(post.number, None)
+    if by_hand:
+        # Only now, since a wish that comes to nothing must leave a held post held.
+        post.hold = None
+        del fleet.wishes[post.number]
+        fleet.unmet.pop(post.number, None)
     fleet.asks.pop(post.number, None)
     replaces = post.vacancy.uav if post.vacancy else post.holder
     if post.holder and (post.unaccounted or not post.watched):

@@ -140,7 +140,6 @@ def _activate(fleet: Fleet, post: Post, uav: str | None) -> None:
         resting = posts.write_off(fleet, post, posts.Loss("operator", "the operator starts it"))
     if resting:
         apart.forget(fleet, resting)
-    post.hold = None
     fleet.wishes[post.number] = Wish(uav, desk.now + desk.rules.expire_after)
 
 

@@ -155,6 +155,8 @@ def follow_stand_down(fleet: Fleet) -> None:
         ledger.bystanders = [other for other in ledger.bystanders if other.uav not in fleet.config.active]
         for post in ledger.posts:
             post.rewound = True
+    if stood_down and not ledger.stood_down:
+        fleet.wishes.clear()
     ledger.stood_down = stood_down
 
 

@@ -41,6 +41,11 @@ def _thrust(u: Uav) -> str:
     )
 
 
+def _error_bits(u: Uav) -> str:
+    bits = u.errors_high * 2**16 + u.errors_low
+    return "no longer reported" if math.isnan(bits) else f"bits {int(bits):#x}"
+
+
 STRESSES = (
     Stress("vibration", HARDWARE, lambda u: f"{u.vibration_m_s2:.0f} m/s², {u.clips_per_s:.0f} clips/s"),
     Stress("estimator variance", HARDWARE, lambda u: f"{u.variance:.2f}"),
@@ -52,7 +57,7 @@ STRESSES = (
     Stress("lost sensor", HARDWARE, lambda u: "a flight sensor is unhealthy"),
     Stress("link", HARDWARE, lambda u: "dropouts, or no RC signal"),
     Stress("CPU load", SOFTWARE, lambda u: f"{u.load_percent:.0f} %"),
-    Stress("internal error", SOFTWARE, lambda u: f"bits {int(u.errors_high) << 16 | int(u.errors_low):#x}"),
+    Stress("internal error", SOFTWARE, _error_bits),
     Stress("bad signatures", CYBER, lambda u: "frames with its id were refused"),
     Stress("position jump", CYBER, lambda u: f"{u.jump_m:.0f} m"),
     Stress("second sender", CYBER, lambda u: "another vehicle uses its id"),

@@ -87,8 +87,9 @@ class Connection:
 
     def publish(self, message: Publish | Will) -> None:
         """Send now and in order, or not at all: a command must never go out late."""
-        self._send(message)
-        if self._sender and not self._receiving:
+        if not self._send(message):
+            self.dropped += 1
+        elif self._sender and not self._receiving:
             self._sender.write()
 
     def publish_later(self, message: Publish) -> None:
@@ -115,16 +116,16 @@ class Connection:
                 while self._sender and self._sender.in_flight:
                     await self._all_sent.wait()
 
-    def _send(self, message: Publish | Will) -> None:
+    def _send(self, message: Publish | Will) -> bool:
+        self._all_sent.clear()
         sender = self._sender
-        if sender and sender.in_flight < MAX_IN_FLIGHT and sender.send(message):
-            self._all_sent.clear()
-        else:
-            self.dropped += 1
+        return sender is not None and sender.in_flight < MAX_IN_FLIGHT and sender.send(message)
 
     def _fill_window(self) -> None:
         while self._sender and self._background and self._sender.in_flight < BACKGROUND_WINDOW:
-            self._send(self._background.popleft())
+            if not self._send(self._background[0]):
+                break  # The socket has closed, and `_serve` is yet to hear of it.
+            self._background.popleft()
         if not (self._sender and self._sender.in_flight):
             self._all_sent.set()
 

@@ -184,7 +184,7 @@ class Scribe:
         if error := write.job.exception():
             self._events.extendleft(reversed(write.events))
             self._trim()
-            self._report(why(error) if isinstance(error, OSError) else str(error))
+            self._report((why(error) if isinstance(error, OSError) else str(error)) or type(error).__name__)
         else:
             self._committed = write.revision
             # One quick write of everything ends the trouble. What changed meanwhile goes with the next.
