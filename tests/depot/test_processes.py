@@ -95,6 +95,14 @@ def test_the_example_in_the_docs_is_a_whole_depot(tmp_path, broker, station, con
     assert of_4 == ["take-off 4", "go 4 47.4005 8.5 518.0", "land-and-charge 4"]
 
 
+def test_the_example_in_the_docs_names_a_mistake_without_a_traceback(tmp_path):
+    (tmp_path / "dock.py").write_text(shown("python"), encoding="utf-8")
+    (tmp_path / "plant.toml").write_text(shown("toml"), encoding="utf-8")
+    with Sparewing(tmp_path / "plant.toml", "hangar", "echo", start=[tmp_path / "dock.py"]) as depot:
+        assert depot.wait() == 1
+    assert "no depot" in depot.stderr and "Traceback" not in depot.stderr
+
+
 def test_the_reference_depot_flies_over_a_signed_link_and_survives_being_killed(station, config):
     port, key = free_port(socket.SOCK_DGRAM), bytes(range(32))
     config.write_text(config.read_text().replace('14560"', f'{port}", signing_key = "{key.hex()}"'))

@@ -215,6 +215,8 @@ class Depot(ABC):
             reason = f"the depot cannot write to its disk: {self._disk_problem}"
             step, order = self._logbook.report(order.id, "failed", self.clock.unix_time(), reason), None
             self._commit(step.records)
+        if order:
+            log.info("%s: %r is to %s UAV %s (%s)", self.name, order.id, order.kind, order.uav, order.why)
         for ack in step.acks:
             self._connection.publish(Publish(self._topics.acks(self.name), ack.encode()))
             if step.records:
@@ -222,7 +224,6 @@ class Depot(ABC):
                     "%s: %r is %s%s", self.name, ack.id, ack.status, f": {ack.reason!r}" if ack.reason else ""
                 )
         if order:
-            log.info("%s: %r is to %s UAV %s (%s)", self.name, order.id, order.kind, order.uav, order.why)
             if order.kind == "activate":
                 self.keep(f"home/{order.uav}", "no")
             self._start(order, self.launch if order.kind == "activate" else self.recall)
