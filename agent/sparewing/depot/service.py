@@ -9,8 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Literal, Self
 
-import platformdirs
-
 from sparewing.config import Config
 from sparewing.config.base import find_name
 from sparewing.config.mistakes import shown, suggest
@@ -22,7 +20,7 @@ from sparewing.protocol import Command, DepotState, Status, Topics
 from sparewing.runtime import loop
 from sparewing.runtime.clock import Clock
 from sparewing.runtime.mqtt import Connection
-from sparewing.runtime.station import file_name
+from sparewing.runtime.station import depot_directory
 
 POLL_S = 1.0
 TIDY_UP_S = 5.0
@@ -58,7 +56,7 @@ class Depot(ABC):
         self.uavs = tuple(uav for uav, member in config.uavs.items() if member.depot == found)
         """Those of the fleets and pools that name this depot."""
         self.clock = clock or Clock()
-        self.directory = directory or _usual_directory(config, found)
+        self.directory = directory or depot_directory(config, found)
         self._broker_url = broker_url
         self._topics = Topics(config.group.name)
         self._tasks: dict[str, asyncio.Task[None]] = {}
@@ -277,8 +275,3 @@ class Depot(ABC):
         ):
             self._published, self._published_at = state, self.clock.now()
             self._connection.publish(Publish(self._topics.depot_state(self.name), state.encode(), True))
-
-
-def _usual_directory(config: Config, name: str) -> Path:
-    root = config.storage.directory or platformdirs.user_state_path("sparewing", appauthor=False)
-    return root / file_name(config.group.name) / "depots" / file_name(name)

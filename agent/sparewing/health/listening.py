@@ -17,7 +17,7 @@ from sparewing.telemetry.frames import Frames
 from sparewing.telemetry.receiver import Receiver
 from sparewing.telemetry.signing import Streams
 
-UNNAMED = LinkConfig(url="udpin:127.0.0.1:14550")
+UNNAMED = LinkConfig(url="udpin:127.0.0.1:14551")
 """Stands in where no link is configured, so that bytes can still be handed in."""
 FORGERY_ALARM_S = 60.0
 

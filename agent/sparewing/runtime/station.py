@@ -1,4 +1,4 @@
-"""Which station of a configuration is meant, and where it keeps its files."""
+"""Which station of a configuration is meant, and where stations and depots keep their files."""
 
 import re
 from pathlib import Path
@@ -22,8 +22,15 @@ def pick_station(config: Config, name: str | None) -> str:
 
 def station_directory(config: Config, station: str) -> Path:
     """Each station has a folder of its own, so that several can run from one file on one computer."""
-    root = config.storage_of(station).directory or platformdirs.user_state_path("sparewing", appauthor=False)
-    return root / file_name(config.group.name) / file_name(station)
+    return _group_directory(config, config.storage_of(station).directory) / file_name(station)
+
+
+def depot_directory(config: Config, depot: str) -> Path:
+    return _group_directory(config, config.storage.directory) / "depots" / file_name(depot)
+
+
+def _group_directory(config: Config, root: Path | None) -> Path:
+    return (root or platformdirs.user_state_path("sparewing", appauthor=False)) / file_name(config.group.name)
 
 
 def file_name(name: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from sparewing.telemetry import signing
-from sparewing.telemetry.dialect import MESSAGES
+from sparewing.telemetry.dialect import MESSAGES, RADIO, UNKNOWN
 from sparewing.telemetry.frames import FRAME, SHORTEST, Frames
 from sparewing.telemetry.packed import Packed, senders_of
 from sparewing.telemetry.stream import TAIL_BYTES, scan_pieces
@@ -61,11 +61,27 @@ class Receiver:
         )  # fmt: skip
         data.flags.writeable = False
         frames = Frames(data, table[:count], self._networks, bad_bytes)
-        if self._key is None:
-            return frames, []
-        frames, forged, repeated = signing.check(frames, self._key, self._streams, unix_time)
-        self.refused_frames += len(forged) + repeated
-        return frames, forged
+        return (frames, []) if self._key is None else self._check_signatures(frames, self._key, unix_time)
+
+    def _check_signatures(self, frames: Frames, key: bytes, unix_time: float) -> tuple[Frames, list[int]]:
+        """A second radio repeats frames too, so a repeat is refused but is no forgery.
+
+        Radios cannot sign their own status, and an untestable frame may be noise: both go without blame.
+        """
+        data, table = frames.data.tobytes(), frames.table
+        passed, forged = [], []
+        columns = (table[name].tolist() for name in ("start", "size", "system", "kind"))
+        for row, (start, size, system, kind) in enumerate(zip(*columns, strict=True)):
+            frame = data[start : start + size]
+            if not signing.is_signed(frame, key):
+                if kind not in (RADIO, UNKNOWN):
+                    forged.append(system)
+            elif signing.take_once(frame, self._streams, unix_time):
+                passed.append(row)
+            else:
+                self.refused_frames += 1
+        self.refused_frames += len(forged)
+        return frames._replace(table=table[passed]), forged
 
     def _slot(self, sender: Hashable) -> int:
         if sender not in self._slots:

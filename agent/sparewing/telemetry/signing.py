@@ -5,10 +5,7 @@ Depots use this too, so importing it must not load Numba.
 
 import hashlib
 import hmac
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from sparewing.telemetry.frames import Frames
+from typing import Any
 
 EPOCH_UNIX = 1_420_070_400
 TICKS_PER_SECOND = 100_000
@@ -63,28 +60,3 @@ def take_once(frame: bytes, streams: Streams, unix_time: float) -> bool:
         return False
     streams[stream] = timestamp
     return True
-
-
-def check(
-    frames: "Frames", key: bytes, streams: Streams, unix_time: float
-) -> tuple["Frames", list[int], int]:
-    """The frames that pass, the system id of each forged one, and the number that were old or repeated.
-
-    A second radio repeats frames too, so a repeat is no sign of an attack. Radios cannot sign their own
-    status, and an untestable frame may be noise: both are dropped without blame.
-    """
-    from sparewing.telemetry.dialect import RADIO, UNKNOWN  # Its tables would slow a depot's start.
-
-    data, table = frames.data.tobytes(), frames.table
-    passed, forged, repeated = [], [], 0
-    columns = (table[name].tolist() for name in ("start", "size", "system", "kind"))
-    for row, (start, size, system, kind) in enumerate(zip(*columns, strict=True)):
-        frame = data[start : start + size]
-        if not is_signed(frame, key):
-            if kind not in (RADIO, UNKNOWN):
-                forged.append(system)
-        elif take_once(frame, streams, unix_time):
-            passed.append(row)
-        else:
-            repeated += 1
-    return frames._replace(table=table[passed]), forged, repeated

@@ -34,7 +34,7 @@ from sparewing_sitl.live import LiveWorld
 from sparewing_sitl.scenario import Scenario
 
 HOST = "127.0.0.1"
-USUAL_PORTS = {"telemetry": 14550, "broker": 1883, "console": 9464}
+USUAL_PORTS = {"telemetry": 14551, "broker": 1883, "console": 9464}
 MENU = {
     "motor-out": "A motor stops",
     "battery-sag": "The battery sags",
