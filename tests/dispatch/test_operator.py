@@ -167,6 +167,7 @@ def test_an_action_that_cannot_be_done_says_why_and_changes_nothing(action, word
 
 def test_an_active_uav_that_was_never_heard_is_no_last_resort():
     story = Story(airborne=False)
+    story.wait(10)
     story.ops.act(Activate(fleet="north", post=1, uav="4"))
     story.ack(story.last, "failed")
     assert [told for told in story.told if "activate" in told] == ["activate 4", "activate 21"]

@@ -218,3 +218,20 @@ def test_a_pool_is_in_reach_again_once_its_airframe_has_shown_that_it_lasts():
 
 def test_one_weak_battery_does_not_put_a_pool_out_of_reach():
     assert far_pool({"1": 1400}).told[0] == "activate 21"
+
+
+def test_a_depot_with_latitude_and_longitude_swapped_is_named_and_launches_no_relief_early():
+    swapped = {"position": [8.55, 47.4]}
+    story = Story(plant(depots={"north-pad": swapped, "hangar": swapped}))
+    for uav in ("4", "21", "22"):
+        story.positions[uav] = place_of(uav)
+        story.set(uav, fit=False)
+        story.set(uav, fit=True)
+    story.set("1", leave_by=story.now + 600)
+    story.set("2", leave_by=story.now + 610)
+    story.wait(400)
+    assert story.told == []
+    assert set(story.ops.alarms.active) == {"misplaced:fleet:north", "misplaced:pool:main"}
+    while len(story.commands) < 2:
+        story.wait(1)
+        assert story.now < story.truth["1"].leave_by

@@ -7,6 +7,7 @@ import pytest
 from sparewing.actions import Activate, SetMode, SetService, StandDown
 from sparewing.errors import ActionRefused
 from sparewing.geo import Position
+from sparewing.health.report import Report
 from sparewing.protocol import MAX_MESSAGE_BYTES, MAX_STATE_BYTES, StationState
 from tests.support.stories import HEIGHT_M, OFF, Story, place_of, plant
 
@@ -238,3 +239,20 @@ def test_a_retained_acknowledgement_is_ignored_and_a_late_one_cannot_undo_progre
     story.ack(story.last, "accepted")
     story.fly("4")
     assert (story.ops.post("north", 2).uav, story.ops.view.ignored_messages) == ("4", {"retained": 1})
+
+
+@pytest.mark.parametrize(("heard", "told"), [(True, []), (False, ["activate 4"])])
+def test_a_restarted_station_listens_before_it_sends_a_uav_that_nobody_vouches_for(heard, told):
+    story = Story()
+    for uav in ("4", "21", "22"):
+        story.fly(uav)
+    story.crash("2")
+    story.ops.kill()
+    story.truth["4"] = Report("4")
+    story.ops.start()
+    story.wait(1)
+    assert story.told == []
+    if heard:
+        story.fly("4")
+    story.wait(10)
+    assert story.told == told

@@ -4,6 +4,7 @@ import pytest
 
 from sparewing.actions import Activate, Approve, Recall, SetMode, SetService, StandDown
 from sparewing.errors import ActionRefused
+from sparewing.health.report import Report
 from sparewing.protocol import StationState
 from sparewing.snapshot import Figures, FleetFigures
 from tests.support.stories import Story, plant
@@ -368,3 +369,17 @@ def test_a_stand_down_ends_an_activation_that_waits_for_the_pool():
     story.loses = lambda topic, station: False
     story.wait(30)
     assert story.told == []
+
+
+def test_a_restarted_lender_listens_before_it_lends_a_uav_that_nobody_vouches_for():
+    story = sharded()
+    story.go_silent("4")
+    story.ops.kill()
+    story.truth["21"], story.truth["22"] = Report("21"), Report("22")
+    story.crash("2")
+    story.ops.start()
+    story.wait(2)
+    assert story.told == []
+    story.fly("21")
+    story.wait(10)
+    assert story.told == ["activate 22"]

@@ -81,6 +81,7 @@ async def _start(agent: "Agent", exits: contextlib.AsyncExitStack, stop: "asynci
 
 def _introduce(agent: "Agent") -> None:
     from sparewing.config.endpoint import join_address
+    from sparewing.wording import listed
 
     config = agent.config
     log.info("Station %s of group %s, in %s mode.", agent.station, config.group.name, _mode(agent))
@@ -91,6 +92,8 @@ def _introduce(agent: "Agent") -> None:
         log.info('  Telemetry: none. To hear UAVs, add [[links]] with url = "udpin:127.0.0.1:14551".')
     embedded = config.mqtt_of(agent.station).url is None
     log.info("  Broker: %s%s", agent.broker_url, " (embedded)" if embedded else "")
+    if config.depots:
+        log.info("  Depots: %s (each must be running, or it launches nothing)", listed([*config.depots], 8))
     log.info("  Storage: %s", agent.directory)
     log.info("  Console: %s", agent.http.url)
 

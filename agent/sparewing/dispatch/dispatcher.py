@@ -278,6 +278,7 @@ class Dispatcher:
                 status.announce(scope)
                 self._tally.count_fleet(scope)
             else:
+                scope.set_concerns(status.misplacement(scope))
                 self._tally.count_pool(scope)
             if scope.minded and not self._desk.rehearsal and scope.write():
                 self._bulletin.news = True

@@ -25,7 +25,9 @@ def fill(need: Need) -> None:
     if choice is None and need.lost and not post.short and _take_back_a_proposed_relief(need):
         choice = choose(need, named)
     if isinstance(choice, Choice):
-        _issue(need, choice)
+        # A UAV that nobody vouches for may be in the air, and a station that has just woken cannot tell yet.
+        if choice.vouched or named or fleet.past(fleet.hears_again_at):
+            _issue(need, choice)
     elif choice is None:
         post.short = need.why != "risk" and not need.pool_only
         ask = fleet.asks.get(post.number)

@@ -96,6 +96,9 @@ def lend(pool: Pool, request: Request) -> None:
             request.vouched_only,
             request.below_rate,
         )
+    just_started = choice and desk.now < desk.started + desk.sight.silent_after(choice.uav)
+    if choice and just_started and not (choice.vouched or request.uav):
+        return  # It may yet be heard in the air. The request will be repeated.
     pool.refused.pop(to, None)
     if choice:
         until = desk.now + _life_s(pool) + desk.rules.expire_after

@@ -8,6 +8,7 @@ from sparewing.dispatch.scopes import Fleet, Wish
 from sparewing.dispatch.settings import AUTO, OUT_OF_SERVICE, STOOD_DOWN
 from sparewing.dispatch.sight import is_able
 from sparewing.errors import ActionRefused
+from sparewing.wording import listed
 
 
 def act(desk: Desk, fleets: dict[str, Fleet], action: actions.Action) -> None:
@@ -89,8 +90,12 @@ def _decide(fleets: dict[str, Fleet], id: str, *, approved: bool) -> None:
         (fleet, order) for fleet in fleets.values() for order in fleet.ledger.open_orders() if order.id == id
     ]
     if not found or found[0][1].stage != "proposed":
+        waiting = [
+            o.id for fleet in fleets.values() for o in fleet.ledger.open_orders() if o.stage == "proposed"
+        ]
         raise ActionRefused(
-            f"command {id!r} is not waiting for approval; it may have been decided or withdrawn"
+            f"command {id!r} is not waiting for approval; it may have been decided or withdrawn."
+            f" Waiting: {listed(waiting, 5) or 'none'}"
         )
     fleet, order = found[0]
     if approved:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sparewing.dispatch import posts, reserves
 from sparewing.dispatch.ledger import Post
-from sparewing.dispatch.scopes import Fleet
+from sparewing.dispatch.scopes import AnyScope, Fleet
 from sparewing.dispatch.sight import MAX_RATE
 from sparewing.protocol import Place, Why
 
@@ -111,10 +111,10 @@ def _leave_by(fleet: Fleet, post: Post) -> float:
 def _tired(fleet: Fleet, post: Post, *, from_pool: bool) -> Need | None:
     """A relief is launched so that it arrives before the holder's battery makes it leave."""
     desk, leave_by, place = fleet.desk, _leave_by(fleet, post), posts.peek(fleet, post)
-    own_s = _notice_s(fleet, fleet.config.depot, fleet.config.airframe, place)
+    own_s = _notice_s(fleet, place)
     most_s = own_s
     if fleet.pool:
-        most_s = max(own_s, _notice_s(fleet, fleet.pool.config.depot, fleet.pool.config.airframe, place))
+        most_s = max(own_s, _notice_s(fleet.pool, place))
     fleet.notices[post.number] = own_s, most_s
     notice_s = most_s if from_pool else own_s
     launch_at = leave_by - notice_s * (WAVERING if post.incoming or post.short else 1)
@@ -127,9 +127,11 @@ def _tired(fleet: Fleet, post: Post, *, from_pool: bool) -> Need | None:
     return Need(fleet, post, "battery", reason, False, leave_by, pool_only=pool_only)
 
 
-def _notice_s(fleet: Fleet, depot: str | None, airframe: str, place: Place | None) -> float:
-    way_s = reserves.arrival_s(fleet.desk, depot, airframe, place) if depot else 0.0
-    return way_s * SLOWER_THAN_PLANNED + fleet.desk.rules.relief_margin
+def _notice_s(source: AnyScope, place: Place | None) -> float:
+    desk, depot, way_s = source.desk, source.config.depot, 0.0
+    if depot:
+        way_s = reserves.arrival_s(desk, depot, source.config.airframe, place, reserves.misplaced_at(source))
+    return way_s * SLOWER_THAN_PLANNED + desk.rules.relief_margin
 
 
 def _risky(fleet: Fleet, post: Post) -> Need | None:

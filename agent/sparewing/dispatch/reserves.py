@@ -5,12 +5,14 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from sparewing.dispatch.desk import Desk
-from sparewing.dispatch.scopes import Fleet, Pool
-from sparewing.geo import Position, ground_distance_m
+from sparewing.dispatch.scopes import AnyScope, Fleet, Pool
+from sparewing.geo import Position, distance_m, ground_distance_m
 from sparewing.protocol import Command, Place
 
 AS_SOON_S = 2.0
 """Arrivals that differ by less are equally soon."""
+MISPLACED_M = 2000.0
+"""No depot is so large that all its UAVs could stand this far from it."""
 
 
 class Choice(NamedTuple):
@@ -101,11 +103,25 @@ def arrival_s(
     return home.launch_time + metres / desk.config.airframes[airframe].speed
 
 
+def misplaced_at(scope: AnyScope) -> Position | None:
+    """Where the UAVs that are fit to launch stand, if none is near the place configured for their depot."""
+    desk, found = scope.desk, None
+    if scope.config.depot is None:
+        return None
+    depot, observer = desk.config.depots[scope.config.depot].position, desk.sight.observer
+    for uav in scope.config.uavs:
+        if observer.reports[uav].fit and (at := observer.position(uav)):
+            if distance_m(at, depot) < MISPLACED_M:
+                return None
+            found = found or at
+    return found
+
+
 def is_in_reach(pool: Pool, place: Place | None) -> bool:
     """Whether the pool's UAVs could fly to a post, stay for a while and come home, as far as is known."""
     desk, config = pool.desk, pool.config
     launch_time = desk.config.depots[config.depot].launch_time
-    way_s = arrival_s(desk, config.depot, config.airframe, place) - launch_time
+    way_s = arrival_s(desk, config.depot, config.airframe, place, misplaced_at(pool)) - launch_time
     return 2 * way_s + desk.rules.relief_margin <= desk.sight.endurance_s.get(config.airframe, math.inf)
 
 

@@ -1,10 +1,10 @@
 """What the operator is told of a fleet: the state of each post, and the alarms."""
 
-from sparewing.dispatch import apart, launches
+from sparewing.dispatch import apart, launches, reserves
 from sparewing.dispatch.desk import Desk
 from sparewing.dispatch.ledger import Post
 from sparewing.dispatch.peers import Peers
-from sparewing.dispatch.scopes import Concerns, Fleet
+from sparewing.dispatch.scopes import AnyScope, Concerns, Fleet
 from sparewing.dispatch.sight import is_able
 from sparewing.events import PostEvent, PostState
 
@@ -48,7 +48,7 @@ def announce(fleet: Fleet) -> None:
                     reason=post.reason,
                 )
             )
-    concerns = _post_concerns(fleet) | _unmet_wishes(fleet)
+    concerns = _post_concerns(fleet) | _unmet_wishes(fleet) | misplacement(fleet)
     if fleet.minded:
         concerns |= _uav_concerns(fleet)
     fleet.set_concerns(concerns)
@@ -65,6 +65,16 @@ def announce_stations(desk: Desk, peers: Peers) -> None:
         desk.alarms.raise_("cut-off", text, desk.now, "critical")
     else:
         desk.alarms.clear("cut-off", desk.now)
+
+
+def misplacement(scope: AnyScope) -> Concerns:
+    if (at := reserves.misplaced_at(scope)) is None:
+        return {}
+    text = (
+        f"the reserves of {scope.name} stand at [{at.lat:.4f}, {at.lon:.4f}], far from the position of depot"
+        f" {scope.config.depot}; check it in the configuration, where the latitude comes first"
+    )
+    return {f"misplaced:{scope.scope}": (text, "warning")}
 
 
 def _post_concerns(fleet: Fleet) -> Concerns:
