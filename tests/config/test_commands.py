@@ -73,6 +73,31 @@ def test_assess_answers_a_mistake_with_2_and_nothing_on_standard_output(assess):
     assert 'group.toml: group.horizn: unknown key; did you mean "horizon"?' in err
 
 
+def notes_on(post, pad="[47.4, 8.546, 488]", hangar="[47.4, 8.547]"):
+    text = PLANT.replace(
+        "active = [1, 2, 3]", f"active = [1, 2, 3]\nposts = [[47.4, 8.55], {post}, [47.4, 8.54]]"
+    )
+    return list(
+        notes(parse_config(text.replace("[47.40039, 8.54613]", pad).replace("[47.39770, 8.54759]", hangar)))
+    )
+
+
+def test_a_post_beyond_the_reach_of_its_fleets_or_its_pools_depot_is_noted():
+    own, pool = notes_on("[8.546, 47.4]")
+    assert re.fullmatch(r"Post 2 of north is 5,\d{3}\.\d km from the depot north-pad, .* swapped\?", own)
+    assert "from the depot hangar" in pool
+    (pool,) = notes_on("[47.4, 8.546]", hangar="[8.547, 47.4]")
+    assert pool.startswith("Posts 1, 2, 3 of north are up to 5,")
+    assert notes_on("[47.4, 8.546]", hangar='[47.6, 8.547]\nmax_distance = "30 km"') == []
+
+
+def test_a_height_that_seems_to_count_from_the_ground_is_noted():
+    (note,) = notes_on("[47.4, 8.546, 40]")
+    assert note.startswith("Post 2 of north is 448 m below the depot north-pad.")
+    assert notes_on("[47.4, 8.546, 480]") == notes_on("[47.4, 8.546, 40]", pad="[47.4, 8.546]") == []
+    assert notes_on("[47.4, 8.546, 40]", pad='[47.4, 8.546, 488]\nmax_descent = "500 m"') == []
+
+
 def test_init_without_a_log_prints_a_file_that_passes(assess, capsys):
     assert main(["init"]) == 0
     status, out, _ = assess(capsys.readouterr().out, "--json")
@@ -82,9 +107,10 @@ def test_init_without_a_log_prints_a_file_that_passes(assess, capsys):
 @pytest.mark.parametrize("seen", [None, [Seen("1", True, None)]])
 def test_what_init_leaves_in_comments_works_once_uncommented(seen):
     config = parse_config(re.sub(r"(?m)^# (\[\w|\w+ = )", r"\1", starter(seen)))
-    assert config.reserves["pool"].uavs
+    assert config.reserves["shared"].uavs
     assert config.fleets["watch"].depot
     assert config.links[0].request_streams
+    assert config.depots["watch-pad"].links[0].url != config.links[0].url
 
 
 def test_init_tells_the_posts_from_the_reserves_that_came_to_them(capsys):
@@ -121,6 +147,8 @@ def test_each_network_gets_a_link_and_a_fleet_even_if_nobody_flew():
     assert text.isascii()
     assert [fleet.uavs for fleet in config.fleets.values()] == [("1",), ('схід "2"/1', 'схід "2"/2')]
     assert not any("link" in note for note in notes(config))
+    [depot] = parse_config(re.sub(r"(?m)^# (links = .*network)", r"\1", text)).depots.values()
+    assert depot.links[0].network == 'схід "2"'
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from sparewing.geo import Position, distance_m
 
 FIRST_PORT = 14551
 """Ground control software usually holds 14550."""
+FIRST_DEPOT_PORT = 14560
 SAME_DEPOT_M = 100.0
 EXAMPLE_PLACE = Position(47.3977, 8.5456)
 
@@ -26,7 +27,7 @@ _GROUP = """\
 # Check this file with `sparewing assess FILE`, and start the agent with `sparewing run FILE`.
 
 [group]
-name = "group"               # part of every MQTT topic
+name = "patrol"              # part of every MQTT topic
 scheme = "centralized"       # or "decentralized", or "partial"
 central = ["ops"]            # the stations that command, by precedence
 horizon = "1 h"              # the figures give the chance of lasting this long
@@ -49,8 +50,8 @@ url = "udpin:127.0.0.1:{port}" # have your ground control software forward MAVLi
 """
 
 _EXTRAS = """\
-# A pool backs each fleet that says reserve = "pool", once its own spares are gone.
-# [reserves.pool]
+# A pool backs each fleet that says reserve = "shared", once its own spares are gone.
+# [reserves.shared]
 # airframe = "uav"
 # uavs = [251, 252]
 # depot = "hangar"
@@ -83,9 +84,9 @@ def starter(seen: Sequence[Seen] | None = None) -> str:
         on_network = f"network = {_quoted(network)}\n" if network else ""
         name = f"fleet-{index + 1}" if len(networks) > 1 else "watch"
         parts.append(_LINK.format(port=FIRST_PORT + index) + on_network)
-        parts.append(
-            f'[fleets.{name}]\nairframe = "uav"\n{on_network}' + "\n".join(_fleet(name, uavs)) + "\n"
-        )
+        depot_port = max(FIRST_DEPOT_PORT, FIRST_PORT + len(networks)) + index
+        lines = [*_fleet(name, uavs), *_depot_links(f"{name}-pad", depot_port, network)]
+        parts.append(f'[fleets.{name}]\nairframe = "uav"\n{on_network}' + "\n".join(lines) + "\n")
     return "\n".join([*parts, _EXTRAS])
 
 
@@ -104,6 +105,13 @@ def _fleet(name: str, uavs: Sequence[Seen]) -> Iterator[str]:
     yield f'depot = "{name}-pad"\n\n[depots.{name}-pad]'
     yield from _depot_position(spares, active)
     yield _remarked('launch_time = "30 s"', "from the command to take-off")
+
+
+def _depot_links(depot: str, port: int, network: str | None) -> Iterator[str]:
+    on_network = f", network = {_quoted(network)}" if network else ""
+    yield f"# Nothing launches until a depot runs. `sparewing depot FILE --name {depot}` is one,"
+    yield "# and needs a two-way link of its own to the vehicles:"
+    yield f'# links = [{{ url = "udpin:127.0.0.1:{port}"{on_network} }}]'
 
 
 def _depot_position(spares: Sequence[Seen], active: Sequence[Seen]) -> Iterator[str]:
