@@ -12,6 +12,7 @@ from pymavlink.dialects.v20 import common
 
 from sparewing.config import parse_config
 from sparewing.console.report import Report
+from sparewing.protocol import Topics
 from sparewing.runtime.agent import Agent
 from sparewing.runtime.clock import Clock
 from sparewing.runtime.http_source import Faults
@@ -74,6 +75,7 @@ def said(events, name, *keys):
 
 async def test_a_failure_from_alarm_through_approval_to_recovery(browser, tmp_path):
     async with flying(browser, plant(tmp_path)) as (page, _, _, events):
+        await expect(page.locator(".chip.good[data-key^=UAV]")).to_have_count(4)
         await button(page, "Inject a fault").click()
         await page.get_by_role("dialog").locator("[name=uav]").select_option("2")
         await confirm(page, "Inject")
@@ -103,6 +105,22 @@ async def test_a_failure_from_alarm_through_approval_to_recovery(browser, tmp_pa
         ]
         await expect(page.locator("#entries li")).to_contain_text(story)
     assert said(events, "command", "kind", "uav", "replaces") == [("activate", "4", "2")]
+
+
+async def test_only_the_reserves_that_are_counted_are_ticked(browser, tmp_path):
+    config = parse_config(plant(tmp_path))
+    async with Agent(config) as agent, visit(browser, agent.http.url) as page:
+        chips = page.locator(".chip[data-key^=UAV]")
+        ticked = chips.and_(page.locator(".good"))
+        await expect(chips).to_have_count(4)
+        await expect(page.locator("#reserves")).to_have_text("0 of 4")
+        await expect(ticked).to_have_count(0)
+        await expect(page.get_by_text("0 of 2 ready")).to_be_visible()
+        await expect(button(await open_uav(page, "21"), "Launch")).to_be_visible()
+
+        agent._message(Topics("plant").depot_state("hangar"), b'{"online": true, "ready": ["22"]}', False)
+        await expect(page.locator("#reserves")).to_have_text("1 of 4")
+        await expect(ticked).to_have_text(["22"])
 
 
 async def test_each_action_reaches_the_agent_and_its_journal(browser, tmp_path):

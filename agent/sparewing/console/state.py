@@ -93,11 +93,13 @@ class _Rows:
         posts = snapshot.dispatch.posts
         self._members = config.uavs if config else {}
         self._duties = snapshot.dispatch.duties
+        self._listed = {(depot.name, uav) for depot in snapshot.dispatch.depots for uav in depot.ready}
         self._posts = {post.incoming: post for post in posts} | {post.uav: post for post in posts}
 
     def of(self, uav: UavView) -> Json:
         member, duty = self._members.get(uav.id), self._duties.get(uav.id)
         post = self._posts.get(uav.id) if duty in ("post", "en_route") else None
+        vouched = bool(uav.fit) or (member is not None and (member.depot, uav.id) in self._listed)
         return {
             "id": uav.id,
             "airframe": uav.airframe,
@@ -110,6 +112,7 @@ class _Rows:
             "reason": uav.reason,
             "flying": uav.flying,
             "fit": uav.fit,
+            "ready": vouched and duty in ("spare", "pool"),
             "position": uav.position,
             "heading_deg": uav.heading_deg,
             "battery_percent": uav.battery_percent,

@@ -5,7 +5,7 @@ import { ask, choice, toast } from "./dialog.js";
 import { h } from "./dom.js";
 import { count, sentence } from "./format.js";
 import { isLost, offersActions, refresh, store } from "./store.js";
-import { POSTS, dutyOf, isDown, isReady, needsReserve, postName } from "./words.js";
+import { POSTS, dutyOf, isDown, isIdle, needsReserve, postName } from "./words.js";
 
 /** A button that a replay does not have, and that is off while the page is out of date. */
 export const actionButton = (classes, label, onclick, attributes = {}) =>
@@ -102,7 +102,7 @@ export async function activate(fleets, { post, uav }) {
   const aloft = (each) => each.flying && !isDown(each) && each.post == null;
   const reserves = uav
     ? [uav]
-    : store.state.uavs.filter((each) => serves(each) && (isReady(each) || aloft(each)));
+    : store.state.uavs.filter((each) => serves(each) && (isIdle(each) || aloft(each)));
   const offer = (each) =>
     `UAV ${each.id} (${aloft(each) ? "flying already: it holds the post" : dutyOf(each)})`;
   const describe = (each) =>

@@ -6,7 +6,7 @@ import { UNKNOWN, age, capital, duration, probability, rate, sentence } from "./
 import { badge, facts, iconButton } from "./parts.js";
 import { select, store } from "./store.js";
 import { entryRows } from "./timeline.js";
-import { STATES, dutyOf, isDown, isReady } from "./words.js";
+import { STATES, dutyOf, isDown, isIdle } from "./words.js";
 
 let shown = null;
 let opener = null;
@@ -21,7 +21,7 @@ function actions(state, uav) {
   const out = uav.duty === "out_of_service";
   return h(
     "div.row.wrap",
-    isReady(uav) && fleets.length > 0 && actionButton(".small", "Launch", () => activate(fleets, { uav })),
+    isIdle(uav) && fleets.length > 0 && actionButton(".small", "Launch", () => activate(fleets, { uav })),
     (uav.flying || uav.duty === "en_route") && actionButton(".small", "Recall", () => recall(uav)),
     !out && actionButton(".small", "Out of service", () => setService(uav, false)),
     (out || isDown(uav)) && actionButton(".small", "Back in service", () => setService(uav, true)),

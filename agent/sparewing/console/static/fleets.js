@@ -6,7 +6,7 @@ import { byName, integer, probability } from "./format.js";
 import { badge, facts, icon, mark } from "./parts.js";
 import { select, store } from "./store.js";
 import { isOutOfSight } from "./verdict.js";
-import { POSTS, STATES, dutyOf, isCovered, isDown, isReady, needsReserve, postName } from "./words.js";
+import { POSTS, STATES, dutyOf, isCovered, isDown, isIdle, needsReserve, postName } from "./words.js";
 
 const ALL_OPEN_UP_TO = 4;
 const MOST_CHIPS = 24;
@@ -33,13 +33,19 @@ function postChip(fleet, post) {
   return chip(look, text, title, post.incoming ?? post.uav);
 }
 
+function reserveLook(uav) {
+  if (uav.ready) return { ...STATES.healthy, word: "ready" };
+  if (isIdle(uav)) return { ...STATES.unknown, word: "neither its telemetry nor its depot says that it is fit" };
+  return { tone: "quiet", icon: "pause", word: dutyOf(uav).toLowerCase() };
+}
+
 /** The reserves on the ground, those that can launch first. */
 function reserveChips(uavs) {
   const waiting = uavs.filter((uav) => !uav.flying && uav.post == null && !isDown(uav));
-  waiting.sort((a, b) => isReady(b) - isReady(a));
+  waiting.sort((a, b) => b.ready - a.ready || isIdle(b) - isIdle(a));
   const chips = waiting.slice(0, MOST_CHIPS).map((uav) => {
-    const look = isReady(uav) ? STATES.healthy : { tone: "quiet", icon: "pause" };
-    return chip(look, uav.id, `UAV ${uav.id}: ${isReady(uav) ? "ready" : dutyOf(uav).toLowerCase()}`, uav.id);
+    const look = reserveLook(uav);
+    return chip(look, uav.id, `UAV ${uav.id}: ${look.word}`, uav.id);
   });
   const more =
     waiting.length > MOST_CHIPS && h("span.note", `and ${integer(waiting.length - MOST_CHIPS)} more`);
@@ -126,7 +132,7 @@ const poolLine = ({ name, uavs }) =>
   h(
     "div.row",
     h("b.clip", `Pool ${name}`),
-    h("span.note.push", `${uavs.filter(isReady).length} of ${uavs.length} ready`),
+    h("span.note.push", `${uavs.filter((uav) => uav.ready).length} of ${uavs.length} ready`),
   );
 
 export function fleetsPanel(state) {

@@ -36,11 +36,12 @@ const DUTIES = {
 export const isDown = (uav) => uav.state === "failed" || uav.state === "silent";
 export const isCovered = (post) => post.state === "covered" || post.state === "relieving";
 export const needsReserve = (post) => ["vacant", "held", "unaccounted"].includes(post.state);
-export const isReady = (uav) => uav.duty === "spare" || uav.duty === "pool";
+/** Nothing speaks against launching it. It is `ready` only if its telemetry or its depot vouches for it too. */
+export const isIdle = (uav) => uav.duty === "spare" || uav.duty === "pool";
 export const postName = (fleet, number) => `${fleet} #${number}`;
 
 export function dutyOf(uav) {
   if (uav.post != null) return `${uav.duty === "en_route" ? "To " : ""}${postName(uav.fleet, uav.post)}`;
-  if (isReady(uav)) return `${DUTIES[uav.duty]}, ${uav.duty === "pool" ? uav.pool : uav.fleet}`;
+  if (isIdle(uav)) return `${DUTIES[uav.duty]}, ${uav.duty === "pool" ? uav.pool : uav.fleet}`;
   return DUTIES[uav.duty] ?? (uav.flying ? "Flying" : "On the ground");
 }
