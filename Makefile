@@ -29,9 +29,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-product: pyproject.toml | $(BIN)/python
+	@echo "Installing Sparewing and its dependencies into $(VENV). This takes about a minute."
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	@echo "Installing Sparewing and its $* tools into $(VENV). This takes about a minute."
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	@touch $@

@@ -3,23 +3,25 @@
 import os
 import re
 import socket
+import subprocess
+import sysconfig
 
 import pytest
 
 from sparewing.cli.main import main
+from sparewing.config import load_config
+from sparewing_sitl.demo import show
 from sparewing_sitl.demo.show import MENU
 from sparewing_sitl.flight.faults import SCRIPTS
+from tests.support.paths import CONFIGS
 from tests.support.processes import Sparewing, wait_for
 
 
 @pytest.fixture
 def demo(tmp_path):
     """Starts it with its usual ports changed to ones that this test holds, so it must find others."""
-    with socket.socket(type=socket.SOCK_DGRAM) as udp, socket.create_server(("127.0.0.1", 0)) as tcp:
-        udp.bind(("127.0.0.1", 0))
-        ports = (
-            f"telemetry={udp.getsockname()[1]}, broker={tcp.getsockname()[1]}, console={tcp.getsockname()[1]}"
-        )
+    with socket.create_server(("127.0.0.1", 0)) as tcp:
+        ports = f"broker={tcp.getsockname()[1]}, console={tcp.getsockname()[1]}"
         script = (
             "import sys; from sparewing.cli.main import main; from sparewing_sitl.demo import show;"
             f"show.USUAL_PORTS.update({ports}); sys.exit(main())"
@@ -58,6 +60,19 @@ def test_a_fault_from_the_page_is_answered_and_a_signal_ends_the_demo(demo):
         assert process.stop() == 0
     assert process.seen("command", kind="activate", uav="14", replaces="12")
     assert process.events[-1]["event"] == "summary"
+
+
+def test_the_system_picks_the_telemetry_port(tmp_path, monkeypatch):
+    monkeypatch.setattr(show, "USUAL_PORTS", {"broker": 0, "console": 0})
+    config = show._on_loopback(load_config(CONFIGS / "plant.toml"), tmp_path)
+    assert [link.url for link in config.links] == ["udpin:127.0.0.1:0"]
+
+
+@pytest.mark.parametrize("active", [True, False])
+def test_the_hint_works_whether_or_not_the_venv_is_active(active, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts") if active else str(tmp_path))
+    assert (show._program() == "sparewing") == active
+    assert b"[group]" in subprocess.check_output(f"{show._program()} init", shell=True, cwd=tmp_path)
 
 
 def test_the_page_offers_only_faults_that_exist():

@@ -3,7 +3,11 @@
 import asyncio
 import contextlib
 import logging
+import shlex
+import shutil
 import socket
+import sys
+import sysconfig
 import tempfile
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -34,7 +38,8 @@ from sparewing_sitl.live import LiveWorld
 from sparewing_sitl.scenario import Scenario
 
 HOST = "127.0.0.1"
-USUAL_PORTS = {"telemetry": 14551, "broker": 1883, "console": 9464}
+USUAL_PORTS = {"broker": 1883, "console": 9464}
+"""Telemetry has none: real UAVs may be forwarded to the usual port, and must not mix with these."""
 MENU = {
     "motor-out": "A motor stops",
     "battery-sag": "The battery sags",
@@ -130,15 +135,22 @@ class _Show:
             for row in rows[1:]:
                 table.add_row(*row)
             Console(markup=False, highlight=False).print(table)
-        print("Next: `sparewing init > group.toml` starts a configuration of your own.", flush=True)
+        print(f"Next: `{_program()} init > group.toml` starts a configuration of your own.", flush=True)
+
+
+def _program() -> str:
+    """How the user's shell can start this installation, whose venv may not be active."""
+    own = shutil.which("sparewing", path=sysconfig.get_path("scripts"))
+    if own is None:
+        return f"{shlex.quote(sys.executable)} -m sparewing"
+    return "sparewing" if shutil.which("sparewing") == own else shlex.quote(own)
 
 
 def _on_loopback(config: Config, folder: Path) -> Config:
-    telemetry = _free(USUAL_PORTS["telemetry"], socket.SOCK_DGRAM)
-    broker, console = (_free(USUAL_PORTS[name], socket.SOCK_STREAM) for name in ("broker", "console"))
+    broker, console = (_free(USUAL_PORTS[name]) for name in ("broker", "console"))
     return config.model_copy(
         update={
-            "links": (LinkConfig(url=f"udpin:{HOST}:{telemetry}"),),
+            "links": (LinkConfig(url=f"udpin:{HOST}:0"),),
             "mqtt": MqttConfig(listen=f"{HOST}:{broker}"),
             "http": HttpConfig(listen=f"{HOST}:{console}"),
             "storage": StorageConfig(directory=folder),
@@ -146,8 +158,11 @@ def _on_loopback(config: Config, folder: Path) -> Config:
     )
 
 
-def _free(port: int, kind: socket.SocketKind) -> int:
+def _free(port: int) -> int:
     """`port`, or if it is taken 0, for which the system picks one."""
-    with contextlib.suppress(SparewingError), listen(HOST, port, kind, purpose="the demo", mend=""):
+    with (
+        contextlib.suppress(SparewingError),
+        listen(HOST, port, socket.SOCK_STREAM, purpose="the demo", mend=""),
+    ):
         return port
     return 0
