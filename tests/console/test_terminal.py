@@ -6,7 +6,7 @@ import pytest
 
 from sparewing.cli.main import main
 from sparewing.cli.render import NO_FIGURES_YET, EventPrinter
-from sparewing.events import ReliabilityEvent
+from sparewing.events import ReliabilityEvent, StageEvent
 from tests.support.paths import CONFIGS
 
 
@@ -40,6 +40,11 @@ def test_a_reliability_of_0_is_shown_only_once_the_watch_has_begun(capsys):
 
 def test_a_group_that_starts_short_of_uavs_is_told_so(capsys):
     assert printed(capsys, figures(0.0, covered=1)) == ["reliability 0.0000, posts covered 1/2, reserves 0"]
+
+
+def test_a_proposal_shows_the_id_to_approve(capsys):
+    EventPrinter().print(StageEvent(t=0.0, id="ops-7", kind="activate", uav="4", stage="proposed"))
+    assert "activate 4: proposed, id ops-7" in capsys.readouterr().out
 
 
 def test_json_has_the_first_figures_as_they_are(capsys):

@@ -114,6 +114,7 @@ def test_a_log_of_a_named_network_finds_its_uavs(tmp_path, capsys):
 def test_a_report_is_written_but_never_over_its_log(fleet, tmp_path, capsys):
     assert main(["replay", str(fleet), "--config", str(PLANT), "--report", str(tmp_path / "r.html")]) == 0
     assert "motor 1 at full output" in (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert f"Wrote the report to {tmp_path / 'r.html'}" in capsys.readouterr().err
     assert main(["replay", str(fleet), "--report", str(fleet)]) == 2
     assert "would overwrite" in capsys.readouterr().err
 

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from sparewing.cli.main import main
-from sparewing.events import HealthEvent
+from sparewing.events import ActionEvent, CommandEvent, HealthEvent, StageEvent
 from sparewing.runtime.storage.journal import Entry, Journal
 from tests.support.paths import ROOT
 from tests.support.stations import plant
@@ -72,6 +72,29 @@ def test_filters(history, words, wanted):
     ] == wanted
 
 
+def test_a_uavs_history_has_the_proposal_and_the_approval_of_its_replacement(history, journal):
+    order = {"t": 0, "id": "a", "kind": "activate", "uav": "8"}
+    story = [
+        StageEvent(**order, stage="proposed"),
+        ActionEvent(t=0, action="approve", detail={"id": "a"}),
+        CommandEvent(**order, replaces="7", why="failed", fleet="gone", depot="pad", station="ops"),
+        ActionEvent(t=0, action="approve", detail={"id": "b"}),
+    ]
+    append(journal, *(Entry(0, event.event, event.to_json()) for event in story))
+    for uav in "78":
+        assert [event["event"] for event in events(history("--json", "--uav", uav))] == [
+            "stage",
+            "action",
+            "command",
+        ]
+
+
+def test_a_fleet_that_only_the_journal_knows_is_found(history, journal):
+    append(journal, Entry(0, "post", '{"event": "post", "fleet": "gone"}'))
+    assert "gone" in history("--fleet", "Gone") == history("--fleet", "gone", source=journal)
+    assert history("--fleet", "wach", source=journal)[0] == 2
+
+
 def test_a_duration_means_that_long_ago(history, journal):
     append(journal, *(Entry(time.time() - hours * 3600, "alarm", f'{{"n": {hours}}}') for hours in (3, 1)))
     assert [event["n"] for event in events(history("--json", "--since", "2 h", "--event", "alarm"))] == [1]
@@ -104,6 +127,8 @@ def test_an_event_of_a_later_release_is_shown_as_it_is(history, journal):
     ("words", "cause"),
     [
         ("--since yesterday", "neither a time"),
+        ("--since 10m", "write 10min"),
+        ("--fleet nort", 'there is no fleet "nort"; did you mean "north"?'),
         ("--since 1h --until 2h", "--since is later than --until"),
         ("--event comand", "the kinds are health"),
         ("--last 0", "whole number"),

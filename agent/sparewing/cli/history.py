@@ -4,6 +4,7 @@ import argparse
 import json
 import logging
 import os
+import re
 import sqlite3
 import sys
 import time
@@ -54,21 +55,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from sparewing.config.base import find_name
     from sparewing.runtime.storage.journal import read_events
 
     if None not in (args.since, args.until) and args.since > args.until:
         raise InputError("--since is later than --until; swap them")
     path, config = _find_journal(args.source, args.station)
-    fleet = args.fleet
-    members: tuple[str, ...] = ()
-    if config and fleet and (known := find_name(fleet, config.fleets)):
-        fleet, members = known, config.fleets[known].uavs
-    found = read_events(
-        path, since=args.since, until=args.until, kinds=args.event, uav=args.uav,
-        fleet=fleet, members=members, last=args.last,
-    )  # fmt: skip
     try:
+        fleet, members = (None, ()) if args.fleet is None else _find_fleet(args.fleet, path, config)
+        found = read_events(
+            path, since=args.since, until=args.until, kinds=args.event, uav=args.uav,
+            fleet=fleet, members=members, last=args.last,
+        )  # fmt: skip
         if args.csv:
             write_csv(sys.stdout, COLUMNS, (_row(at, event) for at, event in found))
         elif args.json:
@@ -100,6 +97,21 @@ def _find_journal(source: Path, station: str | None) -> tuple[Path, "Config | No
             f"there is no journal at {path}, or none that you may read; `sparewing run` keeps it"
         )
     return path, config
+
+
+def _find_fleet(name: str, journal: Path, config: "Config | None") -> tuple[str, tuple[str, ...]]:
+    """Its name and its UAVs. The journal may know a fleet that is no longer configured."""
+    from sparewing.config.base import find_name
+    from sparewing.config.mistakes import shown, suggest
+    from sparewing.runtime.storage.journal import read_fleets
+
+    configured = config.fleets if config else {}
+    if found := find_name(name, configured):
+        return found, configured[found].uavs
+    known = sorted({*configured, *read_fleets(journal)})
+    if found := find_name(name, known):
+        return found, ()
+    raise InputError(f"--fleet: there is no fleet {shown(name)}; {suggest(name, known, 'fleets')}")
 
 
 def _list(found: Iterable[tuple[float, Mapping[str, Any]]]) -> None:
@@ -142,11 +154,14 @@ def _moment(text: str) -> float:
         return datetime.fromisoformat(text.strip().upper()).timestamp()
     except (ValueError, OverflowError, OSError):
         pass
+    span = text.strip().removesuffix("ago")
     try:
-        return time.time() - flags.duration(text.strip().removesuffix("ago"))
+        return time.time() - flags.duration(span)
     except argparse.ArgumentTypeError:
+        minutes = re.fullmatch(r"([\d.]+) *m *", span, re.IGNORECASE)
+        mend = f"; for minutes, write {minutes[1]}min" if minutes else ""
         raise argparse.ArgumentTypeError(
-            f"{text!r} is neither a time (2027-01-15T12:00) nor a duration (2h)"
+            f"{text!r} is neither a time (2027-01-15T12:00) nor a duration (2h){mend}"
         ) from None
 
 

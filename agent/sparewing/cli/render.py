@@ -31,7 +31,8 @@ def describe(event: events.Event) -> tuple[str, str, str]:
             text = f"UAV {event.uav}{target} ({event.why}), depot {event.depot}"
             return event.kind.upper(), _with(text, event.choice), CYAN
         case events.StageEvent():
-            text = _with(f"{event.kind} {event.uav}: {event.stage.replace('_', ' ')}", event.reason)
+            stage = f"proposed, id {event.id}" if event.stage == "proposed" else event.stage.replace("_", " ")
+            text = _with(f"{event.kind} {event.uav}: {stage}", event.reason)
             style = RED if event.stage in TROUBLED_STAGES else CYAN if event.stage == "proposed" else DIM
             return "command", text, style
         case events.PostEvent():

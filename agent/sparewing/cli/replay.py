@@ -70,6 +70,7 @@ def run(args: argparse.Namespace) -> int:
         _play(logs, config, tell, args.speed)
     if args.report:
         report.write(args.report)
+        print(f"Wrote the report to {args.report}.", file=sys.stderr)
     return 0
 
 

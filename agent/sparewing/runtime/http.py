@@ -246,7 +246,12 @@ async def _parse(request: web.Request, model: type[Model]) -> Model:
     try:
         return model.model_validate(fields)
     except ValidationError as error:
-        mistakes = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
+        keys = ", ".join(key for key in model.model_fields if key != "action")
+        wording = {"extra_forbidden": f"unknown key (the keys are {keys})", "missing": "is missing"}
+        mistakes = (
+            f"{'.'.join(map(str, each['loc']))}: {wording.get(each['type'], each['msg'])}"
+            for each in error.errors()
+        )
         raise web.HTTPBadRequest(text="; ".join(mistakes)) from error
 
 

@@ -135,6 +135,13 @@ def read_state(path: Path) -> dict[str, str]:
         return dict(db.execute("SELECT key, value FROM state")) if _version(db, path) else {}
 
 
+def read_fleets(path: Path) -> list[str]:
+    """The fleets that events name."""
+    with _reading(path) as db:
+        named = "SELECT DISTINCT json_extract(body, '$.fleet') FROM events"
+        return [name for (name,) in db.execute(named) if isinstance(name, str)] if _version(db, path) else []
+
+
 def read_events(
     path: Path,
     *,
@@ -148,7 +155,8 @@ def read_events(
 ) -> Iterator[tuple[float, dict[str, Any]]]:
     """The time and content of each matching event, oldest first. The agent may be running.
 
-    An event concerns `fleet` if it names the fleet or one of its `members`.
+    An event concerns `uav` if it names it, or the id of a command that names it. It concerns `fleet` if it
+    names the fleet or one of its `members`.
     """
     values = {"since": since, "until": until, "uav": uav, "fleet": fleet, "last": last}
     values |= {"kinds": json.dumps(list(kinds)), "members": json.dumps(list(members))}
@@ -156,13 +164,21 @@ def read_events(
         (:since IS NULL OR time >= :since) AND (:until IS NULL OR time <= :until)
         AND (:kinds = '[]' OR event IN (SELECT value FROM json_each(:kinds)))
         AND (:uav IS NULL OR :uav IN (json_extract(body, '$.uav'), json_extract(body, '$.detail.uav'),
-            json_extract(body, '$.replaces')))
+            json_extract(body, '$.replaces'))
+            OR coalesce(json_extract(body, '$.id'), json_extract(body, '$.detail.id'))
+                IN (SELECT value FROM json_each(:commands)))
         AND (:fleet IS NULL OR :fleet IN (json_extract(body, '$.fleet'), json_extract(body, '$.detail.fleet'))
             OR json_extract(body, '$.uav') IN (SELECT value FROM json_each(:members)))
     """
     with _reading(path) as db:
         if not _version(db, path):
             return
+        commands = """
+            SELECT DISTINCT json_extract(body, '$.id') FROM events WHERE event IN ('command', 'stage')
+            AND :uav IN (json_extract(body, '$.uav'), json_extract(body, '$.replaces'))
+        """
+        ids = [] if uav is None else [command for (command,) in db.execute(commands, values)]
+        values["commands"] = json.dumps(ids)
         after = 0
         if last is not None:
             skipped = f"SELECT id FROM events WHERE {matching} ORDER BY id DESC LIMIT 1 OFFSET :last"
