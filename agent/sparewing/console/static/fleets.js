@@ -35,7 +35,7 @@ function postChip(fleet, post) {
 
 function reserveLook(uav) {
   if (uav.ready) return { ...STATES.healthy, word: "ready" };
-  if (isIdle(uav)) return { ...STATES.unknown, word: "neither its telemetry nor its depot says that it is fit" };
+  if (isIdle(uav)) return { ...STATES.unknown, word: "no telemetry or depot says that it is fit" };
   return { tone: "quiet", icon: "pause", word: dutyOf(uav).toLowerCase() };
 }
 

@@ -36,7 +36,7 @@ const DUTIES = {
 export const isDown = (uav) => uav.state === "failed" || uav.state === "silent";
 export const isCovered = (post) => post.state === "covered" || post.state === "relieving";
 export const needsReserve = (post) => ["vacant", "held", "unaccounted"].includes(post.state);
-/** Nothing speaks against launching it. It is `ready` only if its telemetry or its depot vouches for it too. */
+/** Nothing speaks against launching it. It is `ready` only if its telemetry or depot vouches for it. */
 export const isIdle = (uav) => uav.duty === "spare" || uav.duty === "pool";
 export const postName = (fleet, number) => `${fleet} #${number}`;
 
