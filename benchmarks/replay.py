@@ -23,8 +23,8 @@ from tests.support.paths import CONFIGS
 
 PLANT = CONFIGS / "plant.toml"
 FRAMES = 10_000_000
-PEER_BYTES = 20_000_000
-RUNS = 5
+PEER_BYTES = 10_000_000
+RUNS = 7
 START_UNIX = 1.8e9
 
 
@@ -75,13 +75,17 @@ def compare(name: str, pieces: Iterator[bytes], folder: Path) -> float:
     bare = b"".join(
         head.data[at : at + size].tobytes() for at, size in head.table[["start", "size"]].tolist()
     )
-    theirs = [len(head.table) / seconds for seconds in timed(lambda: pymavlink_parse(bare), 3)]
     run_replay(str(path))
-    seconds, peaks, counts = zip(*(run_replay(str(path)) for _ in range(RUNS)), strict=True)
-    ratio = counts[0] / statistics.median(seconds) / statistics.median(theirs)
+    # In turns, since a shared host's speed wanders.
+    runs = [
+        (*run_replay(str(path)), len(head.table) / timed(lambda: pymavlink_parse(bare), 1)[0])
+        for _ in range(RUNS)
+    ]
+    seconds, peaks, counts, theirs = zip(*runs, strict=True)
+    ratios = [counts[0] / ours / rate for ours, rate in zip(seconds, theirs, strict=True)]
     row(f"{name}, {counts[0]:,} frames", spread(seconds, "s"))
     row(f"  pymavlink, on its first {len(head.table):,}", spread(theirs, "frames/s", 0))
-    row("  ratio of frames a second", f"{ratio:.1f}", "25", ratio >= 25)
+    row("  ratio of frames a second", spread(ratios, "", 1), "25", statistics.median(ratios) >= 25)
     row("  peak memory", spread(peaks, "MB", 0), "under 300", max(peaks) < 300)
     return max(peaks)
 

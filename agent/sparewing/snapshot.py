@@ -172,7 +172,7 @@ class Snapshot:
     reserves: int
     """Spares and pool UAVs that could launch now."""
     uavs: Sequence[UavView]
-    """Built when first read, which at 1,000 UAVs is better done off the event loop."""
+    """Built when first read, which at 1,000 UAVs takes some milliseconds."""
     airframes: Sequence[AirframeView]
     links: tuple[LinkView, ...]
     dispatch: DispatchView

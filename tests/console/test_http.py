@@ -1,6 +1,4 @@
 import asyncio
-import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -11,6 +9,7 @@ from sparewing.runtime.http import HttpServer
 from sparewing.runtime.http_render import SharedBody
 from sparewing.runtime.http_source import Faults
 from tests.support.serving import Starting, serving
+from tests.support.waiting import until
 
 
 async def test_a_starting_agent_is_alive_and_says_what_it_waits_for():
@@ -126,24 +125,24 @@ async def test_a_malformed_request_leaves_no_traceback(caplog):
     assert not [record for record in caplog.records if record.exc_info]
 
 
-async def test_clients_share_one_rendering_made_off_the_loop_until_an_action_outdates_it():
-    threads = []
-    go_on = threading.Event()
+async def test_clients_share_one_rendering_that_lets_the_loop_run_until_an_action_outdates_it():
+    renderings, go_on = [], asyncio.Event()
 
     def pieces():
-        threads.append(threading.current_thread())
-        go_on.wait(30)
-        yield b"rendering %d" % len(threads)
+        renderings.append(b"rendering %d" % (len(renderings) + 1))
+        for _ in range(10_000_000):
+            if go_on.is_set():
+                yield renderings[-1]
+                return
+            yield b""
 
-    with ThreadPoolExecutor(1) as worker:
-        body = SharedBody(pieces, worker)
-        before = [asyncio.create_task(body.get()) for _ in range(20)]
-        await asyncio.sleep(0)
-        before.pop().cancel()
-        body.expire()
-        after = [asyncio.create_task(body.get()) for _ in range(20)]
-        await asyncio.sleep(0)
-        go_on.set()
-        assert set(await asyncio.gather(*before)) == {b"rendering 1"}
-        assert set(await asyncio.gather(*after)) == {b"rendering 2"}
-    assert threading.current_thread() not in threads
+    body = SharedBody(pieces)
+    before = [asyncio.create_task(body.get()) for _ in range(20)]
+    await until(lambda: renderings)
+    before.pop().cancel()
+    body.expire()
+    after = [asyncio.create_task(body.get()) for _ in range(20)]
+    await asyncio.sleep(0)
+    go_on.set()
+    assert set(await asyncio.gather(*before)) == {b"rendering 1"}
+    assert set(await asyncio.gather(*after)) == {b"rendering 2"}

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 
     from sparewing.runtime.agent import Agent
 
-YOUNG_OBJECTS = 2000
-"""How many new objects set off a collection once it has started. A command may have to wait for one."""
+COLLECT_AFTER = (700, 10, 100)
+"""A command may have to wait for a garbage collection, so young ones are kept small and full ones rare."""
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         agent.queue_drops["output"] = lambda: printer.dropped
         async with contextlib.AsyncExitStack() as exits:
             if await _start(agent, exits, stop):
-                gc.set_threshold(YOUNG_OBJECTS)
+                gc.set_threshold(*COLLECT_AFTER)
                 _introduce(agent)
                 await agent.wait(stop)
 

@@ -5,7 +5,6 @@ import json
 import logging
 import socket
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar, get_args
 
 from aiohttp import web
@@ -67,9 +66,8 @@ class HttpServer:
         self._feed = EventFeed()
         self._trend = Trend(TREND_POINTS, window_s=TREND_WINDOW_S)
         self._timeline = Timeline(source.config, TIMELINE_ENTRIES)
-        self._worker = ThreadPoolExecutor(1, "sparewing-http")
-        self._state = SharedBody(self._begin_state, self._worker)
-        self._metrics = SharedBody(self._begin_metrics, self._worker)
+        self._state = SharedBody(self._begin_state)
+        self._metrics = SharedBody(self._begin_metrics)
         self._shown: Snapshot | None = None
         """The snapshot behind the latest state."""
         self._assets = assets.load()
@@ -106,7 +104,6 @@ class HttpServer:
             self._listener.close()
         self._feed.close()
         await self._runner.cleanup()
-        self._worker.shutdown(wait=False, cancel_futures=True)
 
     async def __aenter__(self) -> Self:
         await self.start()
@@ -183,7 +180,7 @@ class HttpServer:
         uav = request.match_info["id"]
         snapshot = self._shown if self._shown and self._state.is_current else self._snapshot()
         pieces = state.uav_detail(self._source.config, snapshot, uav, self._timeline.of_uav(uav))
-        body = await SharedBody(lambda: pieces, self._worker).get()
+        body = await SharedBody(lambda: pieces).get()
         if not body:
             raise web.HTTPNotFound(text=f"no UAV {uav!r} is configured or has been heard")
         return web.Response(body=body, content_type="application/json")

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 SWITCH_INTERVAL_S = 0.0002
-"""How long a busy thread, such as the one that renders metrics, may keep the interpreter from the loop.
+"""How long a busy thread, such as the one that prints events, may keep the interpreter from the loop.
 A command waits that long at each of a dozen system calls, so Python's default of 5 ms is too much."""
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
 

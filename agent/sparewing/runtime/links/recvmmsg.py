@@ -1,8 +1,7 @@
 """Many datagrams in one system call, on Linux.
 
 `recvfrom` gives up the interpreter's lock for each datagram, and must win it back from any busy thread.
-At 60,000 datagrams a second one scrape of the metrics would then hold up the telemetry for as long as it
-lasts. This call never blocks, so it keeps the lock.
+That is too slow for 60,000 datagrams a second. This call never blocks, so it keeps the lock.
 """
 
 import ctypes
