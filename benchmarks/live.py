@@ -131,7 +131,12 @@ def main() -> None:
     row(f"fault to command, {found['faults'][0]} a run: median", spread(found["p50"], "ms", 1))
     row("  99th percentile", spread(found["p99"], "ms", 1), "under 20", max(found["p99"]) < 20)
     row("  longest", spread(found["p100"], "ms", 1))
-    row("time that the host kept the machine waiting", spread(found["stolen"], "%", 1))
+    for run in sorted(ours, key=lambda run: run["stolen"]):
+        row(
+            f"a run in which the host withheld {run['stolen']:.1f} % of the time",
+            f"CPU {run['cpu']:.0f} %, 99th percentile {run['p99']:.1f} ms,"
+            f" {run['at first'] + run['lost']:.0f} frames lost",
+        )
 
 
 if __name__ == "__main__":

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 PULSE_S = 0.1
 """The clock is read at least this often, in real seconds, so that a longer gap is a stall."""
+SLACK_S = 0.008
+"""The timer comes this late. Under load a batch of frames has stepped the core by then, at no extra cost."""
 SHORTEST_STALL_S = 0.3
 """In real seconds. A busy computer keeps any process waiting for less."""
 LONGEST_UNNOTICED_STALL_S = 2.0
@@ -111,7 +113,7 @@ class Driver:
                 self._timer.cancel()
             self._due = due
             self._timer = self._loop.call_later(
-                max(0, due - self._clock.now()) / self._clock.speed, self._wake
+                max(0, due + SLACK_S - self._clock.now()) / self._clock.speed, self._wake
             )
 
     def _wake(self) -> None:
