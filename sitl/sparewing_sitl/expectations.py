@@ -10,9 +10,10 @@ from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 from pydantic import Field
 
-from sparewing.config.base import Many, Name, Table, UavId
+from sparewing.config.base import Many, Table
 from sparewing.config.mistakes import Mistake
 from sparewing.config.units import Metres, Percent, Probability, Seconds
+from sparewing.config.values import Name, UavId
 from sparewing.events import AlarmEvent, CommandEvent, Event, HealthEvent, ReliabilityEvent
 from sparewing.health.report import Cause, State
 from sparewing.protocol import Kind, Why

@@ -7,9 +7,10 @@ from typing import Any, Literal, get_args
 from pydantic import Field
 
 from sparewing.config import Config
-from sparewing.config.base import Many, Name, Table, UavId
+from sparewing.config.base import Many, Table
 from sparewing.config.mistakes import Mistake
 from sparewing.config.units import Count, PerHour, Seconds
+from sparewing.config.values import Name, UavId
 
 UavFault = Literal[
     "motor-out", "disarm", "battery-sag", "gps-lost", "gps-glitch", "rc-lost",

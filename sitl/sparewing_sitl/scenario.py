@@ -9,11 +9,12 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, field_validator
 
 from sparewing.config import Config
-from sparewing.config.base import Many, Table, UavId, find_name, fold
+from sparewing.config.base import Many, Table, find_name, fold
 from sparewing.config.mistakes import Key, Mistake, refusal, shown, suggest
 from sparewing.config.reading import read_data, read_nested
 from sparewing.config.toml import parse_toml, read_text
 from sparewing.config.units import Count, Percent, Seconds
+from sparewing.config.values import UavId
 from sparewing.errors import InputError
 from sparewing_sitl.expectations import KINDS, Expectation, Refilled, Reliability
 from sparewing_sitl.faults import MAX_FAULTS, Fault, RandomFaults

@@ -3,8 +3,8 @@
 import math
 
 from sparewing.config import Config
-from sparewing.config.base import split_uav_id
 from sparewing.config.station import LinkConfig
+from sparewing.config.values import split_uav_id
 from sparewing.geo import EARTH_RADIUS_M, Position, distance_m
 from sparewing_sitl.ledger import Post
 

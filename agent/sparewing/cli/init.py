@@ -31,8 +31,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _survey(logs: list[Path]) -> "list[Seen]":
-    from sparewing.config.base import split_uav_id
     from sparewing.config.starter import Seen
+    from sparewing.config.values import split_uav_id
     from sparewing.events import HealthEvent
     from sparewing.runtime.logs import Logs
     from sparewing.runtime.replay import Replay

@@ -110,7 +110,8 @@ def _network(given: str | None, config: "Config | None") -> str | None:
     """A log does not say which network it is from. If the configuration has only one, it is that."""
     if config is None:
         return given
-    from sparewing.config.base import find_name, split_uav_id
+    from sparewing.config.base import find_name
+    from sparewing.config.values import split_uav_id
 
     networks = {split_uav_id(uav)[0] for uav in config.uavs}
     if given is None:

@@ -1,12 +1,10 @@
-"""The base of every table in a user's file, and the names, ids and places that tables share."""
+"""The base of every table in a user's file, and the spellings that it accepts."""
 
 import functools
 import itertools
-import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
-from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -14,24 +12,12 @@ from pydantic import (
     ConfigDict,
     ModelWrapValidatorHandler,
     ValidationError,
-    ValidationInfo,
     model_validator,
 )
 
-from sparewing.config.mistakes import MAX_MISTAKES, Mistake, mistakes_of, refusal, shown
-from sparewing.config.units import parse_degrees, parse_metres
-from sparewing.geo import Position
+from sparewing.config.mistakes import MAX_MISTAKES, Mistake, mistakes_of, refusal
 
 T = TypeVar("T")
-
-MAX_NAME_LENGTH = 64
-MAX_SYSTEM_ID = 255
-
-
-class Source(NamedTuple):
-    """The validation context of a user's file. Without one, a bare number is in the code's own unit."""
-
-    folder: Path
 
 
 class Table(BaseModel):
@@ -140,83 +126,5 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-def parse_name(value: object) -> str:
-    """A name that can be one level of an MQTT topic, and the name of a folder."""
-    if isinstance(value, bool) or not isinstance(value, str | int):
-        raise ValueError("must be a name in quotes")
-    name = str(value).strip()
-    if not name.strip("."):
-        raise ValueError("a name cannot be empty or only dots")
-    if len(name) > MAX_NAME_LENGTH:
-        raise ValueError(f"a name has at most {MAX_NAME_LENGTH} characters; shorten it")
-    for character in name:
-        if character in "/+#\\" or unicodedata.category(character) in ("Cc", "Cs", "Cn", "Zl", "Zp"):
-            raise ValueError(
-                f"{shown(name)} cannot be part of an MQTT topic or a path because of {shown(character)};"
-                ' put "-" in its place'
-            )
-    return name
-
-
-def parse_uav_id(value: object, network: str | None = None) -> str:
-    """`"4"` or `"NETWORK/4"`. A bare system id is put on `network`."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    named, slash, number = str(value).rpartition("/")
-    if not re.fullmatch(r"-?\d{1,20}", number.strip()):
-        raise ValueError(f'{shown(value)} is no UAV id; write a system id, such as 4, or "NETWORK/4"')
-    if int(number) < 1:
-        raise ValueError(f"{int(number)} is no vehicle's system id; use one from 1 to {MAX_SYSTEM_ID}")
-    if int(number) > MAX_SYSTEM_ID:
-        raise ValueError(
-            f"{int(number)} is no MAVLink system id: those run from 1 to {MAX_SYSTEM_ID}."
-            ' For more UAVs, give links and fleets a network = "NAME"'
-        )
-    network = parse_name(named) if slash else network
-    return f"{network}/{int(number)}" if network else str(int(number))
-
-
-def split_uav_id(uav: str) -> tuple[str | None, int]:
-    """The network and the system id."""
-    network, _, number = uav.rpartition("/")
-    return network or None, int(number)
-
-
-def parse_place(value: object) -> Position:
-    """From `[lat, lon]`, `[lat, lon, height above sea level]`, or a table of `lat`, `lon` and `alt_m`."""
-    if isinstance(value, Mapping):
-        parts = {fold(key): part for key, part in value.items()}
-        if {"lat", "lon"} <= parts.keys() <= {"lat", "lon", "alt_m"}:
-            value = [parts["lat"], parts["lon"], parts.get("alt_m")]
-    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
-        raise ValueError(
-            "write a place as [latitude, longitude] or [latitude, longitude, height above sea level],"
-            " with decimal points: [47.3977, 8.5456]"
-        )
-    lat, lon = parse_degrees(value[0]), parse_degrees(value[1])
-    if abs(lat) > 90:
-        raise ValueError(f"the latitude, {lat:g}, must be from -90 to 90; it comes before the longitude")
-    if abs(lon) > 180:
-        raise ValueError(f"the longitude, {lon:g}, must be from -180 to 180")
-    return Position(lat, lon, None if len(value) == 2 or value[2] is None else parse_metres(value[2]))
-
-
-def resolve_path(value: object, info: ValidationInfo) -> Path:
-    """A relative path starts at the folder of the file that gives it. Either slash works on any system."""
-    if not isinstance(value, str | Path) or not str(value).strip():
-        raise ValueError("must be a path in quotes")
-    if re.search(r"[\x00-\x1f]", str(value)):
-        raise ValueError("holds a control character; write a path with backslashes in single quotes")
-    try:
-        path = Path(str(value).replace("\\", "/")).expanduser()
-    except RuntimeError:
-        raise ValueError(f"the home folder in {shown(value)} is not known; write the whole path") from None
-    return info.context.folder / path if isinstance(info.context, Source) else path
-
-
 Many = Annotated[tuple[T, ...], BeforeValidator(as_list)]
 """A list, or one value without the brackets."""
-Name = Annotated[str, BeforeValidator(parse_name)]
-UavId = Annotated[str, BeforeValidator(lambda value: parse_uav_id(value))]
-Place = Annotated[Position, BeforeValidator(parse_place)]
-RelativePath = Annotated[Path, BeforeValidator(resolve_path)]

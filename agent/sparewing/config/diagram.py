@@ -8,10 +8,11 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, model_validator
 
-from sparewing.config.base import MAX_NAME_LENGTH, Many, Table, find_name
+from sparewing.config.base import Many, Table, find_name
 from sparewing.config.mistakes import MAX_MISTAKES, Mistake, shown, suggest
 from sparewing.config.reading import read_file
 from sparewing.config.units import Count, PerHour
+from sparewing.config.values import MAX_NAME_LENGTH
 from sparewing.reliability.diagram_structure import (
     MAX_ELEMENTS,
     AtLeast,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import Field
 
-from sparewing.config.base import Many, Name, Table
+from sparewing.config.base import Many, Table
 from sparewing.config.dispatch import DispatchRules
 from sparewing.config.health import HealthLimits
 from sparewing.config.mistakes import Mistake
@@ -27,6 +27,7 @@ from sparewing.config.tables import (
     HazardConfig,
     ReserveConfig,
 )
+from sparewing.config.values import Name
 
 MAX_HAZARDS = 1000
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Iterator
 
-from sparewing.config.base import split_uav_id
 from sparewing.config.mistakes import MAX_LISTED
 from sparewing.config.model import Config
+from sparewing.config.values import split_uav_id
 from sparewing.geo import distance_m
 from sparewing.wording import listed
 

@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError, ValidationInfo
 
-from sparewing.config.base import Source, fold, resolve_path
+from sparewing.config.base import fold
 from sparewing.config.mistakes import MAX_MISTAKES, key_text, mistakes_of
 from sparewing.config.toml import parse_toml, read_text
+from sparewing.config.values import Source, resolve_path
 from sparewing.errors import InputError
 
 M = TypeVar("M", bound=BaseModel)

@@ -10,10 +10,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from sparewing.config.base import Table, as_list, parse_uav_id, split_uav_id
+from sparewing.config.base import Table, as_list
 from sparewing.config.mistakes import Key, Mistake, refusal, shown, suggest
 from sparewing.config.station import LinkConfig, StationConfig
 from sparewing.config.tables import MAX_CENTRAL, DepotConfig, FleetConfig, GroupConfig, ReserveConfig
+from sparewing.config.values import parse_uav_id, split_uav_id
 
 MAX_UAVS = 100_000
 MAX_TABLES = 20_000

@@ -6,8 +6,9 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SecretStr, ValidationInfo
 
-from sparewing.config.base import fold, resolve_path
+from sparewing.config.base import fold
 from sparewing.config.toml import read_text
+from sparewing.config.values import resolve_path
 from sparewing.errors import InputError
 
 MAX_SECRET_BYTES = 65_536

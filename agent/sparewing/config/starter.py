@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from sparewing.config.base import split_uav_id
+from sparewing.config.values import split_uav_id
 from sparewing.geo import Position, distance_m
 
 FIRST_PORT = 14551

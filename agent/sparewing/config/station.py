@@ -8,11 +8,12 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from sparewing.config.base import Many, Name, RelativePath, Table
+from sparewing.config.base import Many, Table
 from sparewing.config.endpoint import parse_address, parse_link
 from sparewing.config.mistakes import Mistake
 from sparewing.config.secrets import Secret
 from sparewing.config.units import Bytes, PerHour, Seconds
+from sparewing.config.values import Name, RelativePath
 
 MAX_LINKS = 1000
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from sparewing.config.base import Many, Name, Place, Table, UavId, as_list, find_name, fold, parse_uav_id
+from sparewing.config.base import Many, Table, as_list, find_name, fold
 from sparewing.config.health import HealthLimits
 from sparewing.config.mistakes import Mistake, refusal, shown, suggest
 from sparewing.config.reading import read_nested
@@ -22,6 +22,7 @@ from sparewing.config.units import (
     Seconds,
     parse_per_hour,
 )
+from sparewing.config.values import Name, Place, UavId, parse_uav_id
 from sparewing.health.report import Cause
 from sparewing.reliability.diagram_structure import Structure
 

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, tostring
 
 from sparewing import __version__
 from sparewing.config import Config
-from sparewing.config.base import split_uav_id
+from sparewing.config.values import split_uav_id
 from sparewing.console import plots
 from sparewing.console.markup import clock, tag
 from sparewing.console.timeline import Entry, Timeline

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 
-from sparewing.config.base import split_uav_id
 from sparewing.config.station import LinkConfig
+from sparewing.config.values import split_uav_id
 from sparewing.depot.vehicle import Vehicle
 from sparewing.depot.wire import Codec, Message, mavlink
 from sparewing.runtime.clock import Clock

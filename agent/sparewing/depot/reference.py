@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack
 from typing import Any
 
 from sparewing.config import Config
-from sparewing.config.base import split_uav_id
+from sparewing.config.values import split_uav_id
 from sparewing.depot import copter
 from sparewing.depot.radio import Radio
 from sparewing.depot.readiness import is_falling, objection

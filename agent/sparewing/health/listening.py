@@ -6,8 +6,8 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from sparewing.alarms import Alarms
-from sparewing.config.base import split_uav_id
 from sparewing.config.station import LinkConfig
+from sparewing.config.values import split_uav_id
 from sparewing.health import advice, requests
 from sparewing.health.monitor import Monitor
 from sparewing.health.views import known

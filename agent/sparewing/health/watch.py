@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparewing.config import Config
-from sparewing.config.base import split_uav_id
 from sparewing.config.health import HealthLimits
 from sparewing.config.tables import HazardConfig
+from sparewing.config.values import split_uav_id
 from sparewing.health import kernel
 from sparewing.health.record import LIMITS, UAV, Uav
 from sparewing.health.stress import PARTS, ZONE

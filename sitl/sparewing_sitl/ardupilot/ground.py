@@ -11,8 +11,8 @@ from typing import TypeVar
 from urllib.parse import urlsplit
 
 from sparewing.config import Config
-from sparewing.config.base import split_uav_id
 from sparewing.config.station import HttpConfig, LinkConfig, MqttConfig, StorageConfig
+from sparewing.config.values import split_uav_id
 from sparewing.depot.reference import ReferenceDepot
 from sparewing.errors import SparewingError
 from sparewing.events import Event

@@ -8,7 +8,7 @@ from contextlib import AsyncExitStack
 from pathlib import Path
 from statistics import median
 
-from sparewing.config.base import split_uav_id
+from sparewing.config.values import split_uav_id
 from sparewing.errors import InputError, SparewingError
 from sparewing.events import Event, SummaryEvent
 from sparewing.runtime.loop import cancel

@@ -7,11 +7,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from sparewing.config.base import Many, Name, Place, Table
+from sparewing.config.base import Many, Table
 from sparewing.config.mistakes import Mistake
 from sparewing.config.reading import read_file
 from sparewing.config.tables import FailureRate
 from sparewing.config.units import Count, Degrees, Hours, Metres, MetresPerSecond, Number, Probability
+from sparewing.config.values import Name, Place
 from sparewing.planning.strategy.catalogue import FEATURES, STRATEGIES, Strategy, parse_choice, parse_strategy
 
 MAX_POSTS = 200
